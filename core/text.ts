@@ -1,0 +1,84 @@
+/** Bytes to text, by byte-order mark and declared charset. The server and the client share it. */
+
+/** Why bytes could not be read as text. The message completes "The body …". */
+export class TextError extends Error {
+  override name = "TextError";
+  /** Whether the charset is unknown here, rather than the bytes being wrong for it. */
+  readonly unsupported: boolean;
+
+  constructor(message: string, unsupported = false) {
+    super(message);
+    this.unsupported = unsupported;
+  }
+}
+
+const PARAMETER = /;\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+/** The media type of a `Content-Type`, in lower case and without parameters. */
+export function mediaTypeOf(contentType: string | null): string {
+  return contentType?.split(";", 1)[0].trim().toLowerCase() ?? "";
+}
+
+/** Whether a media type is JSON, as `application/json` and `application/problem+json` are. */
+export function isJsonType(mediaType: string): boolean {
+  return mediaType.endsWith("/json") || mediaType.endsWith("+json");
+}
+
+/** A parameter of a header value (RFC 9110 section 5.6.6). `name` is in lower case. */
+export function parameterOf(header: string | null, name: string): string | undefined {
+  if (!header?.includes(";")) return undefined;
+  for (const [, key, quoted, token] of header.matchAll(PARAMETER)) {
+    // Only these two escapes are undone, so that a Windows path keeps its separators.
+    if (key.toLowerCase() === name) return quoted?.replace(/\\(["\\])/g, "$1") ?? token.trim();
+  }
+  return undefined;
+}
+
+/** The charset that a byte-order mark announces. */
+export function markedCharset(bytes: Uint8Array): string | undefined {
+  const pair = bytes[0] << 8 | bytes[1];
+  if (pair === 0xefbb && bytes[2] === 0xbf) return "utf-8";
+  if (pair === 0xfffe) return bytes[2] === 0 && bytes[3] === 0 ? "utf-32le" : "utf-16le";
+  if (pair === 0xfeff) return "utf-16be";
+  if (pair === 0 && bytes[2] === 0xfe && bytes[3] === 0xff) return "utf-32be";
+  return undefined;
+}
+
+/** Latin text in UTF-16 is also valid UTF-8, with a NUL beside each letter. */
+function looksLikeUtf16(bytes: Uint8Array): boolean {
+  if (bytes.length < 4 || bytes.length % 2 !== 0) return false;
+  const nul = bytes[0] === 0 ? 0 : 1;
+  return bytes[nul] === 0 && bytes[nul + 2] === 0 && bytes[1 - nul] !== 0 && bytes[3 - nul] !== 0;
+}
+
+/** A decoder that throws on bytes that are wrong for `charset`. */
+export function decoderFor(charset: string): TextDecoder {
+  try {
+    return /^utf-?8$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true });
+  } catch {
+    throw new TextError(`has the unsupported charset ${JSON.stringify(charset)}`, true);
+  }
+}
+
+/**
+ * Decodes by the byte-order mark, else the charset of `contentType`, else as UTF-8.
+ * Throws `TextError` rather than guess or put in U+FFFD.
+ */
+export function decodeText(bytes: Uint8Array, contentType: string | null): string {
+  const charset = markedCharset(bytes) ?? parameterOf(contentType, "charset");
+  if (!charset && looksLikeUtf16(bytes)) {
+    throw new TextError("looks like UTF-16, but has no byte-order mark and declares no charset");
+  }
+  return decodeWith(charset ? decoderFor(charset) : utf8, bytes);
+}
+
+/** Decodes with a decoder from `decoderFor`, and turns its failure into a `TextError`. */
+export function decodeWith(decoder: TextDecoder, bytes: Uint8Array): string {
+  try {
+    return decoder.decode(bytes);
+  } catch {
+    const name = decoder.encoding.toUpperCase();
+    throw new TextError(`is not valid ${name}; declare its charset in Content-Type`);
+  }
+}
