@@ -82,3 +82,19 @@ export function decodeWith(decoder: TextDecoder, bytes: Uint8Array): string {
     throw new TextError(`is not valid ${name}; declare its charset in Content-Type`);
   }
 }
+
+/** Undoes percent-escapes, which stand for bytes in the charset of `decoder`. */
+export function decodeEscapes(text: string, decoder: TextDecoder): string {
+  if (!text.includes("%")) return text;
+  // A run takes in plain ASCII too, since that can be the second byte of a Shift JIS character.
+  return text.replace(/\p{ASCII}+/gu, (run) => {
+    // The leading space keeps the decoder from dropping U+FEFF as a byte-order mark.
+    const bytes = new Uint8Array(run.length + 1).fill(0x20, 0, 1);
+    let size = 1;
+    for (let at = 0; at < run.length; at++) {
+      const escaped = run[at] === "%" && /^[\da-f]{2}$/i.test(run.slice(at + 1, at + 3));
+      bytes[size++] = escaped ? parseInt(run.slice(++at, ++at + 1), 16) : run.charCodeAt(at);
+    }
+    return decodeWith(decoder, bytes.subarray(0, size)).slice(1);
+  });
+}

@@ -1,0 +1,19 @@
+/** What `basicAuth` and `bearerAuth` share. */
+
+import { HttpError } from "./errors.ts";
+import { checkValue } from "./fields.ts";
+
+/** The credentials of `Authorization`, if it uses `scheme`, which is in lower case. */
+export function credentialsOf(headers: Headers, scheme: string): string | undefined {
+  const [, name, credentials] = /^(\S+) +(\S+)$/.exec(headers.get("authorization") ?? "") ?? [];
+  return name?.toLowerCase() === scheme ? credentials : undefined;
+}
+
+/** The start of a challenge, such as `Basic realm="admin"`. */
+export function challengeFor(scheme: string, realm = "Restricted"): string {
+  return checkValue("www-authenticate", `${scheme} realm="${realm.replace(/["\\]/g, "\\$&")}"`);
+}
+
+export function unauthorized(challenge: string): HttpError {
+  return new HttpError(401, undefined, { headers: { "www-authenticate": challenge } });
+}

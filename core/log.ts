@@ -1,0 +1,51 @@
+/**
+ * Where reports go. `message` is complete, with the stack; `error` is the thrown value, if any.
+ *
+ * @internal
+ */
+export type Log = (message: string, error?: unknown) => void;
+
+const MAX_CAUSES = 4;
+
+export const consoleLog: Log = (message) => console.error(message);
+
+/** Escapes what could forge a log line or steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+function describe(error: unknown, depth = 0): string {
+  if (!(error instanceof Error)) {
+    return printable(typeof error === "object" ? JSON.stringify(error) : String(error));
+  }
+  const stack = error.stack ?? "";
+  // The message may hold a client's text, so only what follows it counts as frames.
+  const frames = stack.slice(stack.indexOf(error.message) + error.message.length)
+    .split("\n").filter((line) => line.startsWith("    at ")).map(printable);
+  const cause = error.cause === undefined || depth === MAX_CAUSES
+    ? []
+    : [`  caused by ${describe(error.cause, depth + 1)}`];
+  return [printable(`${error.name}: ${error.message}`), ...frames, ...cause].join("\n");
+}
+
+/** Errors that have been reported. Deno hands that of a failed stream back to the server. */
+export const reported: WeakSet<object> = new WeakSet();
+
+/** Reports a problem, and never throws. */
+export function report(log: Log, problem: string, ...thrown: [error?: unknown]): void {
+  if (thrown[0] instanceof Object) reported.add(thrown[0]);
+  let message = printable(problem);
+  try {
+    if (thrown.length > 0) message += `: ${describe(thrown[0])}`;
+  } catch {
+    message += ": a value that cannot be shown";
+  }
+  try {
+    Promise.resolve(log(message, ...thrown)).catch(() => consoleLog(message));
+  } catch {
+    consoleLog(message);
+  }
+}

@@ -1,0 +1,108 @@
+/** Streamed bodies. */
+
+import type { Bytes } from "./bytes.ts";
+import { Html } from "./html.ts";
+
+/** What can be sent as a stream. */
+export type Streamable = ReadableStream<unknown> | AsyncIterable<unknown> | Iterable<unknown>;
+
+/** A stream, read one value at a time. */
+export interface Source<Value = unknown> {
+  next(): PromiseLike<IteratorResult<Value, unknown>> | IteratorResult<Value, unknown>;
+  /** Tells the producer to stop. It does not wait: a generator may be stuck in an `await`. */
+  cancel(): void;
+}
+
+const encoder = new TextEncoder();
+const ignore = (): void => {};
+
+/** Arrays, sets and maps are iterable too, but they are data and not streams. */
+export function isStream(value: unknown): value is Streamable {
+  return typeof value === "object" && value !== null &&
+    (Symbol.asyncIterator in value ||
+      (Symbol.iterator in value && typeof (value as Partial<Generator>).next === "function"));
+}
+
+/** Starts reading. `onError` hears of a throw in the producer's clean-up. */
+export function open(stream: Streamable, onError: (error: unknown) => void = ignore): Source {
+  if (stream instanceof ReadableStream) {
+    // Unlike its iterator, a reader can cancel while a read is pending.
+    const reader = stream.getReader();
+    return {
+      next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      cancel: () => void reader.cancel().catch(ignore),
+    };
+  }
+  const iterator = Symbol.asyncIterator in stream
+    ? stream[Symbol.asyncIterator]()
+    : stream[Symbol.iterator]();
+  return {
+    next: () => iterator.next(),
+    cancel: () => void (async () => await iterator.return?.())().catch(onError),
+  };
+}
+
+/**
+ * The result of a read if it needs no I/O, else `undefined`. A stream over bytes that are already
+ * in memory answers within a few microtasks.
+ */
+export async function atHand<Result>(
+  read: PromiseLike<Result> | Result,
+): Promise<Result | undefined> {
+  let result: Result | undefined;
+  Promise.resolve(read).then((value) => result = value, ignore);
+  for (let tick = 0; tick < 4 && result === undefined; tick++) await undefined;
+  return result;
+}
+
+/** Releases a stream that will not be sent. */
+export function discard(stream: Streamable): void {
+  if (!(stream instanceof ReadableStream && stream.locked)) open(stream).cancel();
+}
+
+/** The bytes of an `ArrayBuffer` or a view of one, else `undefined`. */
+export function asBytes(value: unknown): Bytes | undefined {
+  if (value instanceof Uint8Array) return value as Bytes;
+  if (value instanceof ArrayBuffer) return new Uint8Array(value);
+  return ArrayBuffer.isView(value)
+    ? new Uint8Array(value.buffer as ArrayBuffer, value.byteOffset, value.byteLength)
+    : undefined;
+}
+
+/** One value of a streamed body, as bytes. */
+export function chunkBytes(chunk: unknown): Bytes {
+  const isText = typeof chunk === "string" || chunk instanceof Html;
+  const bytes = isText ? encoder.encode(String(chunk)) : asBytes(chunk);
+  if (bytes) return bytes;
+  throw new TypeError(
+    `A streamed body takes strings and bytes, not a value of type ${typeof chunk}`,
+  );
+}
+
+/** A byte stream that reads `source` only as fast as it is read itself. */
+export function byteStream(
+  source: Source,
+  convert: (chunk: unknown) => Bytes = chunkBytes,
+): ReadableStream<Bytes> {
+  let cancelled = false;
+  return new ReadableStream<Bytes>({
+    async pull(controller) {
+      try {
+        while (true) {
+          const { done, value } = await source.next();
+          if (cancelled) return;
+          if (done) return controller.close();
+          const bytes = convert(value);
+          if (bytes.length > 0) return controller.enqueue(bytes);
+        }
+      } catch (error) {
+        source.cancel();
+        throw error;
+      }
+    },
+    cancel() {
+      cancelled = true;
+      source.cancel();
+    },
+  }, { highWaterMark: 0 });
+}

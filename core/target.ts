@@ -1,0 +1,99 @@
+/** The one canonical reading of a request target, which guards, routes and files all see. */
+
+import { HttpError } from "./errors.ts";
+
+export interface Target {
+  /** Decoded once, with dot segments resolved. `/` is `[""]`, and `/a/` is `["a", ""]`. */
+  readonly segments: readonly string[];
+  /** The query with its `?`, or `""`. */
+  readonly search: string;
+}
+
+const PARTS = /^(?:[a-z][a-z\d+.-]*:\/\/[^/?#]*)?\/?([^?#]*)(\?[^#]*)?/i;
+
+/** Reads a URL or a target. Throws a 400 for a broken escape. */
+export function parseTarget(url: string): Target {
+  const [, path, search = ""] = PARTS.exec(url)!;
+  const sent = path.split("/");
+  const segments: string[] = [];
+  sent.forEach((raw, index) => {
+    const segment = decodeSegment(raw);
+    if (segment === "..") segments.pop();
+    if (segment !== "." && segment !== "..") segments.push(segment);
+    else if (index === sent.length - 1) segments.push("");
+  });
+  return { segments, search };
+}
+
+/** As `parseTarget` for an absolute URL, but quick when there is nothing to resolve or decode. */
+export function parseRequestUrl(url: string): Target {
+  const query = url.indexOf("?");
+  const end = query === -1 ? url.length : query;
+  const escape = url.indexOf("%");
+  const scheme = url.charCodeAt(4) === COLON ? 4 : 5;
+  let slash = url.indexOf("/", scheme + 3);
+  if (
+    slash === -1 || slash > end || (escape !== -1 && escape < end) ||
+    url.charCodeAt(scheme) !== COLON || url.includes("#")
+  ) return parseTarget(url);
+
+  const segments: string[] = [];
+  while (slash !== end) {
+    const start = slash + 1;
+    slash = url.indexOf("/", start);
+    if (slash === -1 || slash > end) slash = end;
+    if (start < end && url.charCodeAt(start) === DOT) return parseTarget(url);
+    segments.push(url.slice(start, slash));
+  }
+  return { segments, search: query === -1 ? "" : url.slice(query) };
+}
+
+const COLON = 0x3a;
+const DOT = 0x2e;
+
+function decodeSegment(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    throw new HttpError(400, "The path has a broken percent-escape, or one that is not UTF-8");
+  }
+}
+
+/**
+ * Segments as a path for code to compare. It is decoded but for the characters that would give it
+ * a second reading, so `decodeURIComponent` of any piece gives that piece's text.
+ */
+export function joinPath(segments: readonly string[]): string {
+  let path = "";
+  for (const segment of segments) path += `/${segment.replace(AMBIGUOUS, encodeURIComponent)}`;
+  return path;
+}
+
+const AMBIGUOUS = /[%/?#\\\p{Cc}]/gu;
+
+/** Segments as a path for a link. */
+export function encodePath(segments: readonly string[]): string {
+  return segments.map((segment) => `/${escapeUnsafe(segment, /[^\w\-.~!$&'()*+,;=:@]+/g)}`)
+    .join("");
+}
+
+/** Escapes what a URL may not hold, and leaves existing escapes alone. */
+export function escapeUnsafe(
+  url: string,
+  unsafe = /[^\w\-.~!$&'()*+,;=:@/?#[\]%]+|%(?![\da-f]{2})/gi,
+): string {
+  return url.toWellFormed().replace(unsafe, encodeURIComponent);
+}
+
+/**
+ * The path of `url`, normalised by RFC 3986 section 6.2.2 and still escaped. It has the segments
+ * of `parseTarget`, but keeps the difference between `;` and `%3B` for a server further on.
+ */
+export function normalizedPath(url: string): string {
+  const unreserved = PARTS.exec(url)![1].replace(/%[\da-f]{2}/gi, (escape) => {
+    const char = String.fromCharCode(parseInt(escape.slice(1), 16));
+    return /[\w\-.~]/.test(char) ? char : escape.toUpperCase();
+  });
+  const { segments } = parseTarget(`/${unreserved.replaceAll("%", "%25")}`);
+  return escapeUnsafe(`/${segments.join("/")}`);
+}

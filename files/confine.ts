@@ -1,0 +1,113 @@
+/** Keeps look-ups inside a root. */
+
+import { fromFileUrl } from "@std/path/from-file-url";
+import { resolve } from "@std/path/resolve";
+
+/** Something on disk, by the path that is left once symlinks are followed. */
+export interface Entry {
+  readonly path: string;
+  readonly info: Deno.FileInfo;
+}
+
+/** What a file system says of a name that leads nowhere, as against a fault of its own. */
+const MISSES = new Set([
+  "ENOENT",
+  "ENOTDIR",
+  "EISDIR",
+  "ENAMETOOLONG",
+  "ELOOP",
+  "EACCES",
+  "EINVAL",
+]);
+const MAX_PATH = 4096;
+
+/** The path of a file `URL`, which may be given as text. Any other text is a path already. */
+export function toPath(path: string | URL): string {
+  if (path instanceof URL) return fromFileUrl(path);
+  if (typeof path !== "string") {
+    throw new TypeError(`A path is a string or a file URL, not ${path}`);
+  }
+  return path;
+}
+
+/** As `toPath`, from the working directory of this moment. */
+export function absolute(path: string | URL): string {
+  return resolve(toPath(String(path).startsWith("file://") ? new URL(path) : path));
+}
+
+/** Gives `undefined` for an error that only means "no such file", and throws any other. */
+export function orMiss(error: unknown): undefined {
+  const { code, name, message } = error as Error & { code?: string };
+  if (MISSES.has(code ?? "") || name === "NotFound" || name === "PermissionDenied") {
+    return undefined;
+  }
+  // ENAMETOOLONG on Linux and macOS, and two forms of a bad name on Windows, which have no code.
+  if (/\(os error (?:36|63|123|206)\)/.test(message)) return undefined;
+  throw error;
+}
+
+/** Whether a name from a client may be looked up: one visible name, with no second reading. */
+export function isServable(name: string): boolean {
+  return name !== "" && (name[0] !== "." || name === ".well-known") && !/[/\\\0]/.test(name);
+}
+
+/** Throws, with what to do, unless `path` may be read. Gives `undefined` if it does not exist. */
+export function statAtStart(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.statSync(path);
+  } catch (cause) {
+    if (!(cause instanceof Deno.errors.NotCapable)) return orMiss(cause);
+    throw new Error(`Cannot serve "${path}": run with -R, or with --allow-read=${path}`, { cause });
+  }
+}
+
+/** `path` with no confinement, or `undefined`. */
+export async function inspect(path: string): Promise<Entry | undefined> {
+  const info = path.includes("\0") ? undefined : await Deno.stat(path).catch(orMiss);
+  return info && { path, info };
+}
+
+/** The entry that `names` spell exactly below `root`, or `undefined`. */
+export async function locate(
+  root: string,
+  names: readonly string[],
+  followSymlinks: boolean,
+): Promise<Entry | undefined> {
+  const separator = Deno.build.os === "windows" ? "\\" : "/";
+  const relative = names.join(separator);
+  if (!names.every(isServable) || relative.length > MAX_PATH) return undefined;
+  // The root is resolved each time, since a deployment may repoint a symlink to it.
+  const realRoot = await Deno.realPath(root).catch(orMiss);
+  if (realRoot === undefined) return undefined;
+  if (relative === "") return await inspect(realRoot);
+  const base = realRoot.endsWith(separator) ? realRoot : realRoot + separator;
+  try {
+    const path = await Deno.realPath(base + relative);
+    if (!followSymlinks && !(path + separator).startsWith(base)) return undefined;
+    const [entry, twin] = await Promise.all([inspect(path), inspect(base + swapCase(relative))]);
+    const doubtful = path !== base + relative || (twin && swapCase(relative) !== relative);
+    return doubtful && !await isSpeltExactly(base, names) ? undefined : entry;
+  } catch (error) {
+    // The root is readable, so this is a symlink that leads out of what --allow-read grants.
+    return error instanceof Deno.errors.NotCapable ? undefined : orMiss(error);
+  }
+}
+
+function swapCase(text: string): string {
+  return text.replace(
+    /\p{L}/gu,
+    (char) => char === char.toLowerCase() ? char.toUpperCase() : char.toLowerCase(),
+  );
+}
+
+/** A disk that ignores case finds `SECRET` for `secret`, and the guard on `/secret` would not run. */
+async function isSpeltExactly(base: string, names: readonly string[]): Promise<boolean> {
+  let folder = base;
+  for (const name of names) {
+    let listed = false;
+    for await (const entry of Deno.readDir(folder)) if ((listed = entry.name === name)) break;
+    if (!listed) return false;
+    folder += `${name}/`;
+  }
+  return true;
+}
