@@ -1,0 +1,103 @@
+/** A router in the form that answers requests. It is made again after any registration. */
+
+import { isHost } from "../core/address.ts";
+import { Draft } from "../core/draft.ts";
+import { HttpError } from "../core/errors.ts";
+import { type ConnectionInfo, Exchange, type Owner, type Place } from "../core/exchange.ts";
+import { finish } from "../core/finish.ts";
+import type { Handler } from "../core/handler.ts";
+import { giveFailure } from "../core/problem.ts";
+import { HttpRequest } from "../core/request.ts";
+import { HttpResponse } from "../core/response.ts";
+import { parseRequestUrl, parseTarget, type Target } from "../core/target.ts";
+import { queryDecode } from "../query.ts";
+import { applies, Chains } from "./chain.ts";
+import { type Entry, type Flat, flatten } from "./flatten.ts";
+import { capture } from "./pattern.ts";
+import type { Registry } from "./registry.ts";
+import { run } from "./run.ts";
+import { Tree } from "./tree.ts";
+
+/** The route that `router.match` found. */
+export interface RouteMatch {
+  /** Its pattern, with the prefixes of its mounts. */
+  pattern: string;
+  /** The params of the path and the query. The path wins. */
+  params: Record<string, string>;
+  /** Its last handler. */
+  handler: Handler;
+}
+
+const NO_TARGET: Target = { segments: [], search: "" };
+
+export class Table {
+  readonly flat: Flat;
+  readonly registry: Registry;
+  readonly #tree = new Tree<Entry, Chains>((entries) => new Chains(entries));
+  readonly #outside: Place;
+  /** Most requests repeat the `Host` of the one before. */
+  #goodHost: string | null = null;
+
+  constructor(registry: Registry) {
+    this.registry = registry;
+    this.flat = flatten(registry);
+    this.#outside = {
+      label: "the router",
+      kind: "router",
+      depth: 0,
+      settings: this.flat.root.settings,
+    };
+    for (const entry of this.flat.entries) this.#tree.add(entry);
+  }
+
+  /** Never throws or rejects. */
+  dispatch(
+    request: Request,
+    info: ConnectionInfo | undefined,
+    owner: Owner | undefined,
+  ): Response | Promise<Response> {
+    const { method } = request;
+    const draft = new Draft();
+    let target: Target;
+    try {
+      if (info !== undefined && this.registry.checkHost) this.#checkHost(request);
+      this.registry.filterHost?.(request);
+      target = parseRequestUrl(request.url);
+    } catch (error) {
+      const exchange = new Exchange(request, info, owner, method, NO_TARGET, this.#outside);
+      giveFailure(exchange, draft, error);
+      return finish(exchange, draft);
+    }
+    const exchange = new Exchange(request, info, owner, method, target, this.#outside);
+    const chain = exchange.matches = this.#tree.find(target.segments).for(method);
+    const pending = run(chain, 0, new HttpRequest(exchange), new HttpResponse(exchange, draft));
+    return pending ? pending.then(() => finish(exchange, draft)) : finish(exchange, draft);
+  }
+
+  /** `Deno.serve` pastes `Host` into the URL unchecked, where a `/` in it would move the path. */
+  #checkHost(request: Request): void {
+    const host = request.headers.get("host");
+    if (host === this.#goodHost) return;
+    if (host !== null && !isHost(host)) {
+      throw new HttpError(400, "The Host header is not a host and port");
+    }
+    this.#goodHost = host;
+  }
+
+  match(url: string, method: string): RouteMatch | undefined {
+    let target: Target;
+    try {
+      target = parseTarget(url);
+    } catch {
+      return undefined;
+    }
+    const { segments, search } = target;
+    const entry = this.#tree.find(segments).for(method).steps
+      .find(({ entry }) => entry?.kind === "route" && applies(entry, segments))?.entry;
+    return entry && {
+      pattern: entry.pattern.text,
+      params: Object.assign(queryDecode(search), capture(entry.pattern, segments)),
+      handler: entry.handlers.at(-1)!,
+    };
+  }
+}
