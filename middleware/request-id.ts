@@ -1,0 +1,32 @@
+import { checkName } from "../core/fields.ts";
+import type { Middleware } from "../core/handler.ts";
+
+/** Options of {@linkcode requestId}. */
+export interface RequestIdOptions {
+  /** The header that carries it, in and out. Default: `"x-request-id"`. */
+  header?: string;
+  /** Makes a new one. Default: a random UUID. */
+  generate?: () => string;
+}
+
+/**
+ * Names each request, in `req.state.requestId` and a header of the answer. An id that came with the
+ * request is kept if it is up to 128 letters, digits and `_-.:=+/`.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * new Router().use(requestId()).get("/", (req) => req.state.requestId);
+ * ```
+ */
+export function requestId(options: RequestIdOptions = {}): Middleware<{ requestId: string }> {
+  const header = checkName(options.header ?? "x-request-id");
+  const { generate = () => crypto.randomUUID() } = options;
+  return (req, res, next) => {
+    const sent = req.getHeader(header);
+    res.setHeader(
+      header,
+      req.state.requestId = /^[\w.:=+/-]{1,128}$/.test(sent) ? sent : generate(),
+    );
+    return next();
+  };
+}
