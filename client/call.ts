@@ -1,6 +1,6 @@
 /** One call from start to end: its clock, its way to abort, and what it holds until it is over. */
 
-import { delay } from "../core/options.ts";
+import { delay, pemList } from "../core/options.ts";
 import { type ClientError, type ClientErrorCode, failure } from "./error.ts";
 import type { Merged } from "./options.ts";
 import type { ClientResponse } from "./response.ts";
@@ -45,7 +45,7 @@ export class Call {
   get httpClient(): Deno.HttpClient | undefined {
     const { proxy, caCerts } = this.options;
     if (proxy === undefined && caCerts === undefined) return undefined;
-    return this.#client ??= createHttpClient(proxy, [caCerts ?? []].flat());
+    return this.#client ??= createHttpClient(proxy, pemList("caCerts", caCerts));
   }
 
   error(
@@ -124,9 +124,6 @@ export class Call {
 }
 
 function createHttpClient(proxy: string | URL | undefined, caCerts: string[]): Deno.HttpClient {
-  if (!caCerts.every((pem) => pem.includes("-----BEGIN"))) {
-    throw new TypeError("caCerts is PEM text, not a path: read it with Deno.readTextFile");
-  }
   if (proxy === undefined) return Deno.createHttpClient({ caCerts });
   const url = URL.parse(proxy);
   if (!url?.host) throw new TypeError('proxy is a URL such as "http://127.0.0.1:3128"');

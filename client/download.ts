@@ -1,6 +1,6 @@
 /** Reads the body of a reply, within the call's limits. */
 
-import { type Bytes, concat } from "../core/bytes.ts";
+import { type Bytes, Collector } from "../core/bytes.ts";
 import { chunkBytes, open, type Source } from "../core/stream.ts";
 import type { Call } from "./call.ts";
 import { release } from "./follow.ts";
@@ -60,9 +60,9 @@ export async function collect(call: Call, head: Head): Promise<ClientResponse> {
     }
   }
   const source = chunksOf(call, head, maxBytes);
-  const chunks: Bytes[] = [];
+  const body = new Collector();
   for (let result = await source.next(); !result.done; result = await source.next()) {
-    chunks.push(result.value);
+    body.add(result.value);
   }
-  return new ClientResponse(head, concat(chunks));
+  return new ClientResponse(head, body.bytes());
 }

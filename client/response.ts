@@ -1,5 +1,5 @@
-import { STATUS_TEXT } from "@std/http/status";
 import { parseCookies } from "../core/cookies.ts";
+import { reasonPhrase } from "../core/errors.ts";
 import { decodeText, mediaTypeOf, TextError } from "../core/text.ts";
 import { failure } from "./error.ts";
 
@@ -29,7 +29,7 @@ export class ClientResponse {
   /** The reason phrase, such as `"Not Found"`. */
   get message(): string {
     return this.#head.response.statusText ||
-      ((STATUS_TEXT as Record<number, string | undefined>)[this.status] ?? "");
+      reasonPhrase(this.status, "");
   }
 
   /** Whether the status is from 200 to 299. */

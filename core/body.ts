@@ -1,6 +1,6 @@
 /** A request's body, which is read once and can then be parsed any number of times. */
 
-import { type Bytes, concat } from "./bytes.ts";
+import { type Bytes, Collector } from "./bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
 import { decodedBody } from "./incoming.ts";
@@ -56,16 +56,16 @@ function alreadyStreamed(): TypeError {
 
 async function collect(exchange: Exchange): Promise<Bytes> {
   const source = decodedBody(exchange);
-  const chunks: Bytes[] = [];
+  const body = new Collector();
   try {
     for (let result = await source.next(); !result.done; result = await source.next()) {
-      chunks.push(result.value);
+      body.add(result.value);
     }
   } catch (error) {
     source.cancel();
     throw error;
   }
-  return concat(chunks);
+  return body.bytes();
 }
 
 /** Runs `decode`, and turns its `TextError` into a 400 or a 415 about `subject`. */

@@ -12,3 +12,26 @@ export function concat(chunks: readonly Uint8Array[]): Bytes {
   }
   return whole;
 }
+
+/** Gathers a body. Chunks are joined in runs, since a tiny one costs far more than its bytes. */
+export class Collector {
+  readonly #chunks: Uint8Array[] = [];
+  #joined = 0;
+
+  add(chunk: Uint8Array): void {
+    if (this.#chunks.push(chunk) - this.#joined < 64) return;
+    this.#joined = this.#chunks.push(concat(this.#chunks.splice(this.#joined)));
+  }
+
+  bytes(): Bytes {
+    return concat(this.#chunks);
+  }
+}
+
+/** A size for people to read, such as `1.5 KiB`. */
+export function sizeText(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
+  return power === 0
+    ? `${bytes} B`
+    : `${(bytes / 1024 ** power).toFixed(1)} ${"KMGT"[power - 1]}iB`;
+}

@@ -43,7 +43,7 @@ export class HttpError extends Error {
   }
 }
 
-/** The reason phrase of an error status. */
-export function reasonPhrase(status: number): string {
-  return (STATUS_TEXT as Record<number, string | undefined>)[status] ?? "Error";
+/** The reason phrase of a status, or `fallback` for one that has none. */
+export function reasonPhrase(status: number, fallback = "Error"): string {
+  return (STATUS_TEXT as Record<number, string | undefined>)[status] ?? fallback;
 }

@@ -24,3 +24,10 @@ export function wholeNumber(least: number, name: string, value: number): number 
 export function delay(name: string, value: number, least = 1): number {
   return Math.min(atLeast(least, `${name} (in milliseconds)`, value), MAX_DELAY);
 }
+
+/** Returns one certificate or key, or several, as a list, if each is PEM text. */
+export function pemList(name: string, value: string | readonly string[] | undefined): string[] {
+  const list = [value ?? []].flat();
+  if (list.every((pem) => typeof pem === "string" && pem.includes("-----BEGIN"))) return list;
+  throw new TypeError(`${name} is PEM text, not a path: read it with Deno.readTextFile`);
+}

@@ -55,6 +55,22 @@ export async function atHand<Result>(
   return result;
 }
 
+/**
+ * The bytes of a stream if all of them are in memory, else a source of the whole stream. A
+ * `Response` does not say which kind it has, so this tries a read, and puts back what it took.
+ */
+export async function peek(stream: ReadableStream<unknown>): Promise<Bytes | Source> {
+  const source = open(stream);
+  const reads: ReturnType<Source["next"]>[] = [source.next()];
+  const first = await atHand(reads[0]);
+  if (first?.done) return new Uint8Array();
+  if (first?.value instanceof Uint8Array) {
+    reads.push(source.next());
+    if ((await atHand(reads[1]))?.done) return first.value as Bytes;
+  }
+  return { next: () => reads.shift() ?? source.next(), cancel: source.cancel };
+}
+
 /** Releases a stream that will not be sent. */
 export function discard(stream: Streamable): void {
   if (!(stream instanceof ReadableStream && stream.locked)) open(stream).cancel();

@@ -1,6 +1,6 @@
 /** One route as an OpenAPI operation. */
 
-import { STATUS_TEXT } from "@std/http/status";
+import { reasonPhrase } from "../core/errors.ts";
 import { MULTIPART, URL_ENCODED } from "../core/form.ts";
 import type { Components } from "./components.ts";
 import { describe, fieldsOf, isSchema, type JsonSchema, type StandardSchema } from "./standard.ts";
@@ -71,6 +71,17 @@ export class Operation {
     return this.#components.adopt(root)(root);
   }
 
+  #addFields(part: string, place: string, given: StandardSchema): void {
+    const root = this.#describe(part, given, "input");
+    const embed = this.#components.adopt(root);
+    for (const [name, field] of fieldsOf(root)) {
+      const schema = embed(field.schema);
+      const parameter = { name, in: place, required: field.required, schema };
+      if (place === "path") this.#params.set(name, schema);
+      else this.#parameters.set(`${place} ${name}`, parameter);
+    }
+  }
+
   #add({ params, query, headers, body, response, summary, description, tags }: Schemas): void {
     Object.assign(
       this.#notes,
@@ -79,33 +90,16 @@ export class Operation {
       tags && { tags },
     );
     this.#validates ||= Boolean(params ?? query ?? headers ?? body);
-    for (
-      const [part, place, given] of [["params", "path", params], ["query", "query", query], [
-        "headers",
-        "header",
-        headers,
-      ]] as const
-    ) {
-      if (!given) continue;
-      const root = this.#describe(part, given, "input");
-      const embed = this.#components.adopt(root);
-      for (const [name, { schema, required }] of fieldsOf(root)) {
-        if (place === "path") this.#params.set(name, embed(schema));
-        else {this.#parameters.set(`${place} ${name}`, {
-            name,
-            in: place,
-            required,
-            schema: embed(schema),
-          });}
-      }
-    }
+    if (params) this.#addFields("params", "path", params);
+    if (query) this.#addFields("query", "query", query);
+    if (headers) this.#addFields("headers", "header", headers);
     if (body) this.#body = this.#whole("body", body, "input");
     if (!response) return;
     this.#responses = Object.fromEntries(
       Object.entries(isSchema(response) ? { 200: response } : response).map((
         [status, schema],
       ) => [status, {
-        description: (STATUS_TEXT as Record<string, string | undefined>)[status] ?? status,
+        description: reasonPhrase(Number(status), status),
         ...(schema &&
           {
             content: { "application/json": { schema: this.#whole("response", schema, "output") } },

@@ -3,7 +3,7 @@ import { INSIDE } from "../core/exchange.ts";
 import { checkValue } from "../core/fields.ts";
 import type { Handler } from "../core/handler.ts";
 import { type Log, report, reported } from "../core/log.ts";
-import { delay, show, wholeNumber } from "../core/options.ts";
+import { delay, pemList, show, wholeNumber } from "../core/options.ts";
 import { type AnyRouter, Router, type Unchecked } from "../router.ts";
 import type { Constant } from "../routing/types.ts";
 import { Listener } from "./listener.ts";
@@ -72,12 +72,8 @@ export class Server implements AsyncDisposable {
     if ((cert === undefined) !== (key === undefined)) {
       throw new TypeError("TLS needs both cert and key");
     }
-    if (
-      cert !== undefined &&
-      ![cert, key].every((pem) => typeof pem === "string" && pem.includes("-----BEGIN"))
-    ) {
-      throw new TypeError("cert and key are PEM text, not paths: read them with Deno.readTextFile");
-    }
+    pemList("cert", cert);
+    pemList("key", key);
     this.#options = options;
     this.#router = router instanceof Router ? router : new Router();
     if (router !== undefined && router !== this.#router) this.#router.catch(router as Handler);
@@ -201,10 +197,9 @@ export class Server implements AsyncDisposable {
     this.#atClose.push(() => signal?.removeEventListener("abort", onAbort));
     for (const message of this.#router.check()) report(this.#log, message);
     const { hostname, port } = this.#listener!.address;
+    const others = hostname === "0.0.0.0" ? " and every other IPv4 address" : "";
     if (onListen) onListen({ hostname, port, url: this.url });
-    else {console.error(
-        `Listening on ${this.url}${hostname === "0.0.0.0" ? " and every other IPv4 address" : ""}`,
-      );}
+    else console.error(`Listening on ${this.url}${others}`);
     if (signal?.aborted) onAbort();
   }
 

@@ -18,7 +18,7 @@ async function onSignal(): Promise<void> {
 
 /** Has `close` called on a signal, until the returned function is called. */
 export function closeOnSignals(close: () => Promise<void>): () => void {
-  if (closers.size === 0) { for (const name of signals()) Deno.addSignalListener(name, onSignal); }
+  if (closers.size === 0) signals().forEach((name) => Deno.addSignalListener(name, onSignal));
   closers.add(close);
   return () => {
     if (!closers.delete(close) || closers.size > 0) return;

@@ -1,5 +1,6 @@
 /** The page that lists a folder. */
 
+import { sizeText } from "../core/bytes.ts";
 import { Html, html } from "../core/html.ts";
 import type { Listed } from "../files/folder.ts";
 import { percentEncode } from "../query.ts";
@@ -17,13 +18,6 @@ a { display: block; padding: .6rem 0; font-size: 1rem; white-space: pre-wrap; ov
 a:hover { text-decoration: underline }
 @media (max-width: 32rem) { tr > :last-child { display: none } }
 `);
-
-function sizeText(bytes: number): string {
-  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
-  return power === 0
-    ? `${bytes} B`
-    : `${(bytes / 1024 ** power).toFixed(1)} ${"KMGT"[power - 1]}iB`;
-}
 
 function row({ name, info }: Listed): Html {
   const slash = info.isDirectory ? "/" : "";
