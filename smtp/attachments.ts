@@ -1,6 +1,5 @@
 /** The one place where a mail reads a file. */
 
-import { Buffer } from "node:buffer";
 import { checkValue } from "../core/fields.ts";
 import { show } from "../core/options.ts";
 import { chunkBytes } from "../core/stream.ts";
@@ -21,7 +20,7 @@ export interface Attachment {
 }
 
 interface Loaded {
-  content: Buffer;
+  content: Uint8Array;
   filename: string | undefined;
   contentType: string | undefined;
   cid: string | undefined;
@@ -63,7 +62,7 @@ export async function loadAttachments(
     const own = path === undefined ? (data as File).name : toPath(path).split(/[/\\]/).pop();
     const type = given.type || (data as Blob | undefined)?.type;
     loaded.push({
-      content: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length),
+      content: bytes,
       filename: (given.filename ?? own)?.replace(/\p{Cc}/gu, "_"),
       contentType: type ? checkValue("content-type", type) : undefined,
       cid,

@@ -92,7 +92,7 @@ export async function deliver(
     stage = "data";
     const envelope = { from, to, size: bytes.length };
     const { accepted, rejected } = await step<{ accepted: string[]; rejected: string[] }>((done) =>
-      smtp.send(envelope, bytes, done)
+      smtp.send(envelope, bytes as Buffer, done)
     );
     await step(() => smtp.quit(), Math.min(timeout, QUIT_MS)).catch(() => {});
     return { accepted, rejected };

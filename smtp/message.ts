@@ -1,6 +1,6 @@
 /** A mail as MIME. Only checked text and bytes reach nodemailer, which would read `{ path }`. */
 
-import type { Buffer } from "node:buffer";
+import { Buffer } from "node:buffer";
 import addressparser from "nodemailer/lib/addressparser";
 import MailComposer from "nodemailer/lib/mail-composer";
 import { checkName } from "../core/fields.ts";
@@ -37,7 +37,7 @@ export interface Composed {
   readonly messageId: string;
   readonly from: string;
   readonly to: string[];
-  readonly bytes: Buffer;
+  readonly bytes: Uint8Array;
 }
 
 const FIELDS = ["to", "cc", "bcc", "replyTo", "from", "subject", "headers"];
@@ -126,7 +126,10 @@ export async function compose(
     subject: oneLine("subject", head.subject ?? ""),
     headers,
     alternatives: alternativesOf(body),
-    attachments: await loadAttachments(files, maxBytes),
+    attachments: (await loadAttachments(files, maxBytes)).map(({ content, ...rest }) => ({
+      ...rest,
+      content: Buffer.from(content.buffer, content.byteOffset, content.length),
+    })),
     disableFileAccess: true,
     disableUrlAccess: true,
   }).compile();
