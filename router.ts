@@ -7,7 +7,7 @@
 import { originOf } from "./core/address.ts";
 import { type ConnectionInfo, INSIDE } from "./core/exchange.ts";
 import { TOKEN } from "./core/fields.ts";
-import { type ErrorHandler, type Handler, middleware } from "./core/handler.ts";
+import { type ErrorHandler, type Handler, middleware, type Provides } from "./core/handler.ts";
 import { report } from "./core/log.ts";
 import { atLeast, MAX_DELAY, show } from "./core/options.ts";
 import { check } from "./routing/check.ts";
@@ -67,6 +67,7 @@ export interface AddRoute<State, Routes, Method extends string> {
 /** @internal A handler or a constant, where what it provides is not tracked. */
 export type Unchecked<State, Pattern> =
   | Before<State, ParamsOf<Pattern>, unknown, unknown, unknown, unknown>
+  | Provides
   | Constant;
 
 /** @internal A `Router` with any state. */
@@ -103,14 +104,14 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
 
   /** A router from a table such as `{ "/": "home", "POST /notes": handler }`. */
   static from(
-    table: Record<string, Handler | Constant>,
+    table: Record<string, Unchecked<Record<string, unknown>, string>>,
     options?: RouterOptions,
   ): Router {
     const router = new Router(options);
     for (const [key, handler] of Object.entries(table)) {
       const [, method, pattern] = /^(?:([a-z-]+) +)?(.*)$/is.exec(key)!;
       if (handler instanceof Router && !method) router.#use([pattern, handler]);
-      else router.#route(method && checkMethod(method), pattern, [handler]);
+      else router.#route(method && checkMethod(method), pattern, [handler as Registered]);
     }
     return router;
   }
@@ -190,14 +191,14 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
     prefix: Prefix,
     first: Before<State, ParamsOf<Prefix>, unknown, S1, unknown, unknown> | Constant,
     second?: Before<State & S1, ParamsOf<Prefix>, unknown, S2, unknown, unknown> | Constant,
-    ...rest: (Handler<State & S1 & S2, ParamsOf<Prefix>> | Constant)[]
+    ...rest: Unchecked<State & S1 & S2, Prefix>[]
   ): Router<State & Partial<S1 & S2>, Routes>;
   /** Adds middleware for every path. The handlers after it see the state that it provides. */
   use<S1, S2, S3>(
     first: Before<State, Record<string, string>, unknown, S1, unknown, unknown>,
     second?: Before<State & S1, Record<string, string>, unknown, S2, unknown, unknown>,
     third?: Before<State & S1 & S2, Record<string, string>, unknown, S3, unknown, unknown>,
-    ...rest: Handler<State & S1 & S2 & S3>[]
+    ...rest: (Handler<State & S1 & S2 & S3> | Provides)[]
   ): Router<State & S1 & S2 & S3, Routes>;
   use(...values: unknown[]): unknown {
     return this.#use(values);
@@ -224,7 +225,7 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
   }
 
   /** Answers what nothing else did, in place of 404. It sets its own status. */
-  catch(...handlers: (Handler<State> | Constant)[]): this {
+  catch(...handlers: Unchecked<State, string>[]): this {
     return this.#route(undefined, "", handlers as Registered[]);
   }
 

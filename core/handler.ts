@@ -37,6 +37,9 @@ export interface Provides<State = unknown, Valid = unknown, Input = unknown> {
  */
 export type Middleware<State = unknown> = Handler<State, unknown> & Provides<State>;
 
+/** @internal A `Middleware` that can also stand wherever a plain `Handler` is asked for. */
+export type Provider<State> = Handler<unknown, unknown> & Provides<State>;
+
 /** Answers a throw. If it gives no answer or throws itself, the next outer one is asked. */
 export type ErrorHandler<State = Record<string, unknown>> = (
   error: unknown,

@@ -1,6 +1,6 @@
 import { challengeFor, credentialsOf, unauthorized } from "../core/authorization.ts";
 import { sameSecret } from "../core/digest.ts";
-import type { Middleware } from "../core/handler.ts";
+import type { Provider } from "../core/handler.ts";
 import type { HttpRequest } from "../core/request.ts";
 
 /** Options of {@linkcode basicAuth}. Give `users` or `verify`. */
@@ -25,7 +25,7 @@ export interface BasicAuthOptions {
  * new Router().get("/me", basicAuth({ users: { admin: "s3cret" } }), (req) => req.state.user);
  * ```
  */
-export function basicAuth(options: BasicAuthOptions): Middleware<{ user: string }> {
+export function basicAuth(options: BasicAuthOptions): Provider<{ user: string }> {
   const users = new Map(Object.entries(options?.users ?? {}));
   if ((users.size > 0) === Boolean(options?.verify)) {
     throw new TypeError("basicAuth needs either users, as { name: password }, or verify");
@@ -47,7 +47,7 @@ export function basicAuth(options: BasicAuthOptions): Middleware<{ user: string 
     if (user === undefined || await verify(user, password, req) !== true) {
       throw unauthorized(challenge);
     }
-    req.state.user = user;
+    (req.state as { user: string }).user = user;
     await next();
   };
 }

@@ -1,6 +1,6 @@
 import { challengeFor, credentialsOf, unauthorized } from "../core/authorization.ts";
 import { sameSecret } from "../core/digest.ts";
-import type { Middleware } from "../core/handler.ts";
+import type { Provider } from "../core/handler.ts";
 import type { HttpRequest } from "../core/request.ts";
 
 /** Options of {@linkcode bearerAuth}. Give `token` or `verify`. */
@@ -21,7 +21,7 @@ export interface BearerAuthOptions {
  * new Router().use("/api", bearerAuth({ token: crypto.randomUUID() }));
  * ```
  */
-export function bearerAuth(options: BearerAuthOptions): Middleware<{ token: string }> {
+export function bearerAuth(options: BearerAuthOptions): Provider<{ token: string }> {
   const tokens = [options?.token ?? []].flat();
   if ((tokens.length > 0) === Boolean(options?.verify)) {
     throw new TypeError("bearerAuth needs either token or verify");
@@ -41,7 +41,7 @@ export function bearerAuth(options: BearerAuthOptions): Middleware<{ token: stri
     if (await verify(token, req) !== true) {
       throw unauthorized(`${challenge}, error="invalid_token"`);
     }
-    req.state.token = token;
+    (req.state as { token: string }).token = token;
     await next();
   };
 }

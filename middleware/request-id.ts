@@ -1,5 +1,5 @@
 import { checkName } from "../core/fields.ts";
-import type { Middleware } from "../core/handler.ts";
+import type { Provider } from "../core/handler.ts";
 
 /** Options of {@linkcode requestId}. */
 export interface RequestIdOptions {
@@ -18,15 +18,14 @@ export interface RequestIdOptions {
  * new Router().use(requestId()).get("/", (req) => req.state.requestId);
  * ```
  */
-export function requestId(options: RequestIdOptions = {}): Middleware<{ requestId: string }> {
+export function requestId(options: RequestIdOptions = {}): Provider<{ requestId: string }> {
   const header = checkName(options.header ?? "x-request-id");
   const { generate = () => crypto.randomUUID() } = options;
   return (req, res, next) => {
     const sent = req.getHeader(header);
-    res.setHeader(
-      header,
-      req.state.requestId = /^[\w.:=+/-]{1,128}$/.test(sent) ? sent : generate(),
-    );
+    const id = /^[\w.:=+/-]{1,128}$/.test(sent) ? sent : generate();
+    (req.state as { requestId: string }).requestId = id;
+    res.setHeader(header, id);
     return next();
   };
 }

@@ -19,6 +19,10 @@ export interface Binding {
 /** How long the answers given at the deadline have to reach the wire. */
 const LAST_WRITES_MS = 100;
 
+/** Before a process exits, how long no request must have come, and the most tries at that. */
+const LULL_MS = 15;
+const LULL_TRIES = 20;
+
 export class Listener implements Owner {
   readonly servedBy: string | undefined;
   readonly #server: Deno.HttpServer<Deno.NetAddr>;
@@ -34,6 +38,8 @@ export class Listener implements Owner {
   #closing = false;
   /** While it cannot stop listening yet, it turns new requests away. */
   #refusing = false;
+  /** While it waits for a lull: the answers that are held back, and a count of new requests. */
+  #lull: { held: (() => void)[]; arrivals: number } | undefined = undefined;
   #onQuiet: (() => void) | undefined = undefined;
 
   constructor(
@@ -54,7 +60,8 @@ export class Listener implements Owner {
     }, (request, info) => {
       if (this.#refusing) return this.#unavailable();
       const answer = dispatch(request, info, this);
-      return answer instanceof Promise ? this.#wait(answer) : answer;
+      if (this.#lull) this.#lull.arrivals++;
+      return answer instanceof Promise || this.#lull ? this.#wait(Promise.resolve(answer)) : answer;
     });
   }
 
@@ -65,10 +72,12 @@ export class Listener implements Owner {
   #wait(answer: Promise<Response>): Promise<Response> {
     return new Promise((resolve) => {
       this.#waiting.add(resolve);
-      answer.then((response) => {
-        if (this.#waiting.delete(resolve)) resolve(response);
+      const deliver = (response: Response): void => {
+        if (this.#lull) this.#lull.held.push(() => deliver(response));
+        else if (this.#waiting.delete(resolve)) resolve(response);
         else response.body?.cancel().catch(() => {});
-      });
+      };
+      answer.then(deliver);
     });
   }
 
@@ -118,12 +127,29 @@ export class Listener implements Owner {
         return await this.#server.finished;
       }
     }
+    if (exiting) await this.#awaitLull(deadline);
     const drained = this.#server.shutdown().then(() => this.#server.finished);
     if (await within(deadline - performance.now(), drained)) return;
     for (const answer of this.#waiting) answer(this.#unavailable());
     this.#waiting.clear();
     for (const cut of this.#streams) cut();
     await within(LAST_WRITES_MS, drained);
+  }
+
+  /**
+   * `shutdown` drops a connection whose request has not been read yet, and a balancer may not
+   * repeat a POST. A client that waits for an answer sends nothing, so answers are held back until
+   * requests stop coming. They leave in the next turn, which is after the shutdown.
+   */
+  async #awaitLull(deadline: number): Promise<void> {
+    const lull = this.#lull = { held: [] as (() => void)[], arrivals: 0 };
+    for (let tries = 0; tries < LULL_TRIES && performance.now() < deadline; tries++) {
+      lull.arrivals = 0;
+      await new Promise((resolve) => setTimeout(resolve, LULL_MS));
+      if (lull.arrivals === 0) break;
+    }
+    this.#lull = undefined;
+    setTimeout(() => lull.held.forEach((deliver) => deliver()));
   }
 }
 

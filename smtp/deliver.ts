@@ -2,7 +2,6 @@
 
 import { Buffer } from "node:buffer";
 import { connect, isIPv6 } from "node:net";
-import { rootCertificates } from "node:tls";
 import SMTPConnection, { type SMTPConnectionAuth } from "nodemailer/lib/smtp-connection";
 import { printable } from "../core/log.ts";
 import { SmtpError, type SmtpStage } from "./error.ts";
@@ -71,10 +70,8 @@ export async function deliver(
       requireTLS: account.requireTls,
       // RFC 5321 section 4.1.3. The machine's name would need a further permission.
       name: `[${isIPv6(local) ? "IPv6:" : ""}${local}]`,
-      tls: {
-        rejectUnauthorized: true,
-        ...(caCerts.length > 0 && { ca: [...rootCertificates, ...caCerts] }),
-      },
+      // Reading the usual authorities, to add these to them, would also need a further permission.
+      tls: { rejectUnauthorized: true, ...(caCerts.length > 0 && { ca: [...caCerts] }) },
       connectionTimeout: timeout,
       greetingTimeout: timeout,
       socketTimeout: timeout,

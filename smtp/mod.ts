@@ -24,7 +24,7 @@ export interface SmtpOptions {
   username?: string;
   /** An OAuth 2 token, in place of the password. */
   accessToken?: string;
-  /** Further authorities to trust, as PEM text. */
+  /** The authorities that vouch for this server, as PEM text. Default: the usual ones. */
   caCerts?: string | readonly string[];
   /** Milliseconds for which the server may be silent. Default: 30,000. */
   timeout?: number;

@@ -214,3 +214,12 @@ Deno.test("params and state are typed", async () => {
   });
   assertEquals(await brief(router, "/a"), "200 UA");
 });
+
+Deno.test("typed middleware fits wherever a handler does", async () => {
+  const user: Middleware<{ user: string }> = (req, _res, next) => (req.state.user = "u", next());
+  const router = new Router().use(user, user, user, user).use("/a", user, user, user)
+    .on("GET", "/:id", user, (req) => req.params.id).catch(user, (req) => req.state.user);
+  // @ts-expect-error: there is no such param
+  router.on("PUT", "/:id", user, (req) => req.params.di);
+  assertEquals([await brief(router, "/a"), await brief(router, "/a/b")], ["200 a", "200 u"]);
+});

@@ -198,7 +198,6 @@ export class RequestParser extends HeadParser<RequestHead> {
     if (!plain || codings.length === 0 || codings.indexOf("chunked") !== codings.length - 1) {
       throw badRequest("has a Transfer-Encoding that does not end in one chunked");
     }
-    if (codings.length > 1) throw badRequest(`has the transfer coding ${excerpt(codings[0])}`, 501);
   }
 }
 

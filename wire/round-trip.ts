@@ -49,6 +49,9 @@ export class RoundTrip {
     this.#head = head;
     const body = bodyOf(head, link.input);
     this.#body = body?.done ? undefined : body;
+    // RFC 9112 section 6.1.
+    const codings = listOf(head.headers["transfer-encoding"]);
+    if (codings.length > 1) throw badRequest(`has the transfer coding ${excerpt(codings[0])}`, 501);
     // RFC 9110 section 10.1.1.
     const expect = head.version === "HTTP/1.0" ? undefined : head.headers.expect?.toLowerCase();
     if (expect && expect !== "100-continue") throw badRequest(`expects ${excerpt(expect)}`, 417);

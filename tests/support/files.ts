@@ -13,3 +13,17 @@ export function tempFolder(files: Record<string, string | Uint8Array> = {}) {
   for (const [name, content] of Object.entries(files)) write(name, content);
   return { path, write, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
 }
+
+/** Whether `openFiles` can work here. */
+export const canCountHandles = Deno.build.os === "linux";
+
+/** What a process has open: paths, and names such as `socket:[7]`. */
+export function openFiles(pid = Deno.pid) {
+  return [...Deno.readDirSync(`/proc/${pid}/fd`)].flatMap(({ name }) => {
+    try {
+      return [Deno.readLinkSync(`/proc/${pid}/fd/${name}`)];
+    } catch {
+      return [];
+    }
+  });
+}

@@ -116,3 +116,9 @@ export async function startProgram(
     [Symbol.asyncDispose]: async () => void await stop(),
   };
 }
+
+/** Arguments for Deno to run `path` with the project's import map. */
+export function denoRun(flags: string, path: string, ...args: (string | number)[]) {
+  const config = ["--quiet", "--no-prompt", "--config", projectPath("deno.json")];
+  return ["run", ...config, ...flags.split(" ").filter(Boolean), path, ...args.map(String)];
+}

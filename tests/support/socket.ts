@@ -73,3 +73,20 @@ export function rawServer(talk: (socket: ReturnType<typeof textSocket>) => unkno
     },
   };
 }
+
+/** The header lines that ask for a WebSocket. */
+export const HANDSHAKE =
+  "Upgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\n" +
+  "Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n";
+
+/** An open WebSocket, what it has received, and its close code. */
+export async function openWebSocket(url: string) {
+  const socket = new WebSocket(url);
+  const messages: string[] = [];
+  socket.onmessage = ({ data }) => messages.push(data);
+  const closed = new Promise<number>((resolve) => socket.onclose = ({ code }) => resolve(code));
+  await new Promise((resolve, reject) =>
+    Object.assign(socket, { onopen: resolve, onerror: reject })
+  );
+  return { socket, messages, closed };
+}

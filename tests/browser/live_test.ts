@@ -1,0 +1,80 @@
+import { assertEquals } from "@std/assert";
+import { cors, csrf, html, Router } from "@x/http";
+import { notesApp } from "../../examples/notes/app.ts";
+import { browserTest } from "../support/browser.ts";
+import { tempFolder } from "../support/files.ts";
+import { serve } from "../support/http.ts";
+
+const blank = html`<title>Blank</title>`;
+
+browserTest("a note with an upload shows in another tab at once", async (context) => {
+  using folder = tempFolder({ "résumé-履歴.txt": "content" });
+  await using server = serve(notesApp("pw", "secret"));
+  const [writer, reader] = [await context.newPage(), await context.newPage()];
+  await writer.goto(server.url);
+  for (const [password, shown] of [["no", "[role=alert]"], ["pw", "#notes[data-live]"]]) {
+    await writer.fill("[name=user]", "tester");
+    await writer.fill("[name=password]", password);
+    await writer.click("button");
+    await writer.waitForSelector(shown, { state: "attached" });
+  }
+  await reader.goto(server.url);
+  await reader.waitForSelector("#notes[data-live]", { state: "attached" });
+  await writer.fill("[name=text]", "<i>hi</i>");
+  await writer.setInputFiles("[name=file]", `${folder.path}/résumé-履歴.txt`);
+  await writer.click("text=Add");
+  assertEquals(await reader.textContent("li"), "tester <i>hi</i> résumé-履歴.txt");
+  assertEquals(
+    await reader.evaluate("fetch(document.querySelector('li a').href).then((r) => r.text())"),
+    "content",
+  );
+});
+
+browserTest(
+  "cors, csrf and WebSockets let in a listed origin, and refuse another",
+  async (context) => {
+    await using friend = serve(blank);
+    await using stranger = serve(blank);
+    const origin = friend.url;
+    await using api = serve(
+      new Router()
+        .put("/data", cors({ origin }), "data").options("/data", cors({ origin }))
+        .post("/form", csrf({ origin }), "accepted")
+        .get(
+          "/socket",
+          (_req, res) =>
+            res.upgrade((socket) => socket.onmessage = ({ data }) => socket.send(`${data}!`), {
+              origin,
+            }),
+        ),
+    );
+    const page = await context.newPage();
+    for (
+      const [site, expected] of [[friend, ["data", "hi!", 200]], [stranger, [
+        "refused",
+        "refused",
+        403,
+      ]]] as const
+    ) {
+      await page.goto(site.url);
+      const read = await page.evaluate(
+        `fetch("${api.url}/data", { method: "PUT", headers: { "x-a": "1" } }).then((r) => r.text(), () => "refused")`,
+      );
+      const heard = await page.evaluate(`new Promise((resolve) => {
+      const socket = new WebSocket("${api.url}/socket");
+      socket.onopen = () => socket.send("hi");
+      socket.onmessage = ({ data }) => resolve(data);
+      socket.onerror = () => resolve("refused");
+    })`);
+      await page.setContent(
+        `<form method="post" action="${api.url}/form"><button>Send</button></form>`,
+      );
+      const [posted] = await Promise.all([
+        page.waitForResponse(`${api.url}/form`),
+        page.click("button"),
+      ]);
+      assertEquals([read, heard, posted.status()], [...expected]);
+      await page.waitForURL(`${api.url}/form`);
+    }
+  },
+);
