@@ -122,3 +122,8 @@ export function denoRun(flags: string, path: string, ...args: (string | number)[
   const config = ["--quiet", "--no-prompt", "--config", projectPath("deno.json")];
   return ["run", ...config, ...flags.split(" ").filter(Boolean), path, ...args.map(String)];
 }
+
+/** The resident memory of a process, on Linux. */
+export function residentMiB(pid: number) {
+  return Number(/VmRSS:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))![1]) / 1024;
+}

@@ -1,0 +1,137 @@
+// What a program pays besides time for each request: start-up, memory and type checking.
+import { Router } from "@x/http";
+import { tempFolder } from "../tests/support/files.ts";
+import { serve } from "../tests/support/http.ts";
+import {
+  denoRun,
+  freePort,
+  projectPath,
+  residentMiB,
+  run,
+  sleep,
+} from "../tests/support/process.ts";
+import { rawRequest } from "../tests/support/socket.ts";
+import { quantile, ratio, rounds, type Row } from "./measure.ts";
+import { startServer } from "./sockets.ts";
+
+const GIB = 2 ** 30;
+
+export async function* startup(): AsyncGenerator<Row> {
+  using folder = tempFolder({
+    "ours.ts": `import { Router, Server } from "@x/http";
+      new Server(new Router().get("/", "Hello World")).listen("127.0.0.1", Number(Deno.args[0]));`,
+    "hono.ts": `import { Hono } from "hono";
+      Deno.serve({ hostname: "127.0.0.1", port: Number(Deno.args[0]) }, new Hono().get("/", (c) => c.text("Hello World")).fetch);`,
+  });
+  const memory = { ours: [] as number[], hono: [] as number[] };
+  const start = (name: keyof typeof memory) => async () => {
+    const port = freePort(), began = performance.now();
+    const child = new Deno.Command(Deno.execPath(), {
+      args: denoRun("-N", `${folder.path}/${name}.ts`, port),
+      stderr: "null",
+    }).spawn();
+    try {
+      while ((await rawRequest(port, "GET /").catch(() => undefined))?.body !== "Hello World") {
+        if (performance.now() - began > 30_000) throw new Error(`${name} did not start`);
+        await sleep(1);
+      }
+      const ms = performance.now() - began;
+      await sleep(200);
+      memory[name].push(1 / residentMiB(child.pid));
+      return 1 / ms;
+    } finally {
+      child.kill();
+      await child.status;
+    }
+  };
+  const { ours, hono } = await rounds(21, { ours: start("ours"), hono: start("hono") });
+  const show = (unit: string) => (inverse: number) => `${(1 / inverse).toFixed(0)} ${unit}`;
+  yield {
+    work: "Start to first answer",
+    against: "hono",
+    target: 1 / 1.2,
+    ...ratio(ours, hono, show("ms")),
+  };
+  yield {
+    work: "Idle memory",
+    against: "hono",
+    target: 1 / 1.2,
+    ...ratio(memory.ours.slice(1), memory.hono.slice(1), show("MiB")),
+  };
+}
+
+export async function* memory(): AsyncGenerator<Row> {
+  using folder = tempFolder({ small: "a", large: "" });
+  const large = `${folder.path}/large`;
+  Deno.truncateSync(large, GIB);
+  const growth = { against: "", unit: "MiB of growth", target: 64 };
+  {
+    await using server = await startServer(["ours-files", folder.path]);
+    await (await fetch(`${server.url}/small`)).text();
+    const before = residentMiB(server.pid);
+    let peak = before, size = 0, pauseAt = 0;
+    for await (const chunk of (await fetch(`${server.url}/large`)).body!) {
+      if ((size += chunk.length) < pauseAt) continue;
+      await sleep(pauseAt === 0 ? 2000 : 20);
+      pauseAt += GIB / 256;
+      peak = Math.max(peak, residentMiB(server.pid));
+    }
+    if (size !== GIB) throw new Error(`Only ${size} bytes came`);
+    yield { work: "Serving 1 GiB to a slow client", value: peak - before, ...growth };
+  }
+  let uploaded = 0;
+  await using server = serve(
+    new Router({ bodyLimit: Infinity }).static("/", folder.path).post("/", async (req) => {
+      for await (const chunk of req.stream()) uploaded += chunk.length;
+      return "ok";
+    }),
+  );
+  for (const [direction, path] of [["upload", large], ["download", `${folder.path}/copy`]]) {
+    const { stdout, stderr } = await run(
+      Deno.execPath(),
+      denoRun("-A", projectPath("bench/programs/transfer.ts"), direction, server.url, path),
+    );
+    if (!stdout || uploaded < GIB || Deno.statSync(path).size !== GIB) {
+      throw new Error(`The ${direction} failed: ${stderr}`);
+    }
+    yield { work: `Client, a 1 GiB ${direction}`, value: Number(stdout), ...growth };
+  }
+}
+
+export async function* types(): AsyncGenerator<Row> {
+  const routes = Array.from(
+    { length: 150 },
+    (_, n) =>
+      `.get("/things${n}/:id", (req) => ({ id: req.params.id, n${n}: new Date() }))
+     .post("/things${n}/:id", validate({ body: z.object({ f${n}: z.string() }) }), (req) => req.valid.body)`,
+  );
+  const seconds = [];
+  for (let round = 0; round < 3; round++) {
+    // A new folder each time, since Deno remembers what it has checked.
+    using folder = tempFolder({
+      "app.ts": `import { Router, typedClient, validate } from "@x/http";
+        import { z } from "zod";
+        const router = new Router()${routes.join("\n")};
+        const api = typedClient<typeof router>("http://localhost");
+        (await api.post("/things149/:id", { params: { id: 1 }, body: { f149: "" } })).f149 satisfies string;
+        // @ts-expect-error: the body is another route's
+        await api.post("/things0/:id", { params: { id: 1 }, body: { f149: "" } });`,
+    });
+    const began = performance.now();
+    const { code, stderr } = await run(Deno.execPath(), [
+      "check",
+      "--config",
+      projectPath("deno.json"),
+      `${folder.path}/app.ts`,
+    ]);
+    if (code !== 0) throw new Error(stderr);
+    seconds.push((performance.now() - began) / 1000);
+  }
+  yield {
+    work: "Type-checking a chain of 300 routes",
+    against: "",
+    value: quantile(seconds),
+    unit: "s",
+    target: 5,
+  };
+}

@@ -1,0 +1,53 @@
+// deno task bench [group…] [--save]. With --save, a full run rewrites the manual's figures.
+import { hasProgram, projectPath, run } from "../tests/support/process.ts";
+import { memory, startup, types } from "./footprint.ts";
+import { client, codecs, dispatch } from "./in-process.ts";
+import type { Row } from "./measure.ts";
+import { chart, TABLE_HEAD, tableRow } from "./report.ts";
+import { files, sockets, threads, wire } from "./sockets.ts";
+
+const GROUPS = new Map(
+  Object.entries({
+    dispatch,
+    codecs,
+    sockets,
+    files,
+    wire,
+    threads,
+    client,
+    startup,
+    memory,
+    types,
+  }),
+);
+
+const names = Deno.args.filter((arg) => arg !== "--save");
+const save = Deno.args.includes("--save");
+if (!names.every((name) => GROUPS.has(name)) || (save && names.length > 0)) {
+  console.error(`Give --save, or some of: ${[...GROUPS.keys()].join(", ")}`);
+  Deno.exit(2);
+}
+if (!hasProgram("wrk") || !hasProgram("taskset") || navigator.hardwareConcurrency < 2) {
+  console.error("The benchmark needs Linux, two cores, wrk and taskset");
+  Deno.exit(1);
+}
+
+const rows: Row[] = [];
+console.log(TABLE_HEAD);
+for (const name of names.length > 0 ? names : GROUPS.keys()) {
+  for await (const row of GROUPS.get(name)!()) {
+    rows.push(row);
+    console.log(tableRow(row));
+  }
+}
+
+if (save) {
+  const page = projectPath("docs/performance.md");
+  const table = [TABLE_HEAD, ...rows.map(tableRow), ""].join("\n");
+  Deno.writeTextFileSync(
+    page,
+    Deno.readTextFileSync(page).replace(/^\| Work .*\n(?:\|.*\n)*/m, () => table),
+  );
+  Deno.writeTextFileSync(projectPath("docs/performance.svg"), chart(rows));
+  await run(Deno.execPath(), ["fmt", page]);
+}

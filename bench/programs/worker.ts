@@ -1,0 +1,85 @@
+// One contender in an isolate of its own, so that no other shapes the code that V8 makes for it.
+import { requestsFor, restTable } from "../table.ts";
+
+/** A batch of calls that gives its size, and the answers to compare. */
+type Work = { batch(): number | Promise<number>; answers: unknown };
+
+/** Keeps V8 from dropping a call whose result nobody reads. */
+export let sink: unknown;
+
+function overInputs(inputs: string[], call: (input: string) => unknown): Work {
+  // Text from a socket is flat, where that of a template is a rope.
+  const flat: string[] = JSON.parse(JSON.stringify(inputs));
+  return {
+    answers: flat.map(call),
+    batch() {
+      for (const input of flat) sink = call(input);
+      return flat.length;
+    },
+  };
+}
+
+const each = (make: (n: number) => string) => Array.from({ length: 1000 }, (_, n) => make(n));
+
+const WORKS: Record<string, (name: string, ...rest: never[]) => Promise<Work>> = {
+  async dispatch(name, size: number, layered: boolean) {
+    const table = restTable(size), requests = requestsFor(table);
+    const fetch = (await import(`../apps/${name}.ts`)).rest(table, layered);
+    const answers = [];
+    for (const request of requests) answers.push(await (await fetch(request)).text());
+    return {
+      answers,
+      async batch() {
+        for (const request of requests) {
+          sink = fetch(request);
+          if (sink instanceof Promise) await sink;
+        }
+        return requests.length;
+      },
+    };
+  },
+  async query(name) {
+    const decode = name === "ours"
+      ? (await import("@x/http/query")).queryDecode
+      : (await import("fast-querystring")).default.parse;
+    return overInputs(
+      each((n) => `q=hello%20world${n}&page=${n}&limit=25&sort=name&lang=en`),
+      (text) => decode(text),
+    );
+  },
+  async url(name) {
+    const { Url } = await import("@x/http/url");
+    return overInputs(
+      each((n) => `https://example.com/users/${n}/books?page=${n}`),
+      name === "ours" ? (text) => new Url(text).path : (text) => new URL(text).pathname,
+    );
+  },
+  async client(name, url: string) {
+    const get = await {
+      ours: async () => (await import("@x/http/client")).slurp,
+      ky: () => import("ky").then(({ default: ky }) => (url: string) => ky(url).text()),
+      fetch: () => async (url: string) => await (await fetch(url)).text(),
+    }[name]!();
+    const lane = async (lane: number) => {
+      for (let n = 0; n < 25; n++) sink = await get(`${url}/users/${n}?tab=${lane}`);
+    };
+    return {
+      answers: await get(`${url}/users/1?tab=a`),
+      batch: () => Promise.all(Array.from({ length: 16 }, (_, n) => lane(n))).then(() => 16 * 25),
+    };
+  },
+};
+
+const scope = self as unknown as Worker;
+let work: Work;
+scope.onmessage = async ({ data }) => {
+  if (Array.isArray(data)) {
+    const [kind, name, ...rest] = data;
+    work = await WORKS[kind](name, ...rest as never[]);
+    return scope.postMessage(work.answers);
+  }
+  const start = performance.now();
+  let calls = 0;
+  while (performance.now() - start < data) calls += await work.batch();
+  scope.postMessage(calls / (performance.now() - start) * 1000);
+};
