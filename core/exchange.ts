@@ -79,6 +79,13 @@ export interface Owner {
 /** The key of the inside of `req`, `res` or a `Router`. It is not exported from any entry. */
 export const INSIDE: unique symbol = Symbol("inside");
 
+const NOTHING = {};
+
+/** As `Object.create(null)`, which makes a hash table. This one suits a few keys that recur. */
+export function emptyRecord<Value>(): Record<string, Value> {
+  return { ...NOTHING, __proto__: null } as unknown as Record<string, Value>;
+}
+
 export const NO_PARAMS: Record<string, string> = Object.freeze(Object.create(null));
 
 /**

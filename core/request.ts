@@ -2,7 +2,7 @@ import { queryDecode, queryDecodeAll } from "../query.ts";
 import { clientAddress } from "./address.ts";
 import { BODY, bodyJson, bodyText, RequestBody } from "./body.ts";
 import { parseCookies, verifyCookies } from "./cookies.ts";
-import { type Connection, type Exchange, INSIDE } from "./exchange.ts";
+import { type Connection, emptyRecord, type Exchange, INSIDE } from "./exchange.ts";
 import { bodyForm } from "./form.ts";
 import { decodedBody } from "./incoming.ts";
 import { joinPath, normalizedPath } from "./target.ts";
@@ -91,7 +91,7 @@ export class HttpRequest<
 
   /** What middleware has added for this request. */
   get state(): State {
-    return this.#state ??= Object.create(null) as State;
+    return this.#state ??= emptyRecord() as State;
   }
 
   /** The output of the schemas of `validate`. */

@@ -25,32 +25,6 @@ export function parseTarget(url: string): Target {
   return { segments, search };
 }
 
-/** As `parseTarget` for an absolute URL, but quick when there is nothing to resolve or decode. */
-export function parseRequestUrl(url: string): Target {
-  const query = url.indexOf("?");
-  const end = query === -1 ? url.length : query;
-  const escape = url.indexOf("%");
-  const scheme = url.charCodeAt(4) === COLON ? 4 : 5;
-  let slash = url.indexOf("/", scheme + 3);
-  if (
-    slash === -1 || slash > end || (escape !== -1 && escape < end) ||
-    url.charCodeAt(scheme) !== COLON || url.includes("#")
-  ) return parseTarget(url);
-
-  const segments: string[] = [];
-  while (slash !== end) {
-    const start = slash + 1;
-    slash = url.indexOf("/", start);
-    if (slash === -1 || slash > end) slash = end;
-    if (start < end && url.charCodeAt(start) === DOT) return parseTarget(url);
-    segments.push(url.slice(start, slash));
-  }
-  return { segments, search: query === -1 ? "" : url.slice(query) };
-}
-
-const COLON = 0x3a;
-const DOT = 0x2e;
-
 function decodeSegment(segment: string): string {
   try {
     return decodeURIComponent(segment);

@@ -5,18 +5,26 @@ import { type Exchange, INSIDE } from "../core/exchange.ts";
 import type { Handler } from "../core/handler.ts";
 import { giveFailure } from "../core/problem.ts";
 import type { Entry, Scope } from "./flatten.ts";
-import { matches } from "./pattern.ts";
+import { type Capture, matches } from "./pattern.ts";
 
 export interface Step {
   readonly handler: Handler;
   /** `undefined` for the router's own answers, which run where the last handler did. */
   readonly entry: Entry | undefined;
+  readonly chain: Chain;
+  /** The last step always answers, so it needs none. */
+  readonly next: Step | undefined;
+  // These two repeat the entry, since each object that a request reads may be a cache miss.
+  readonly needsTest: boolean;
+  readonly capture: Capture | undefined;
 }
+
+type Link = Pick<Step, "handler" | "entry">;
 
 const ALLOW_ORDER = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
 const NOT_FOUND = new HttpError(404);
 
-const notFound: Step = {
+const notFound: Link = {
   entry: undefined,
   handler: (req, res) => giveFailure(req[INSIDE], res[INSIDE], NOT_FOUND),
 };
@@ -47,12 +55,12 @@ export class Chain {
   /** `entries` are all that may match the path, for any method, in order. */
   constructor(entries: readonly Entry[], method: string) {
     this.#entries = entries;
-    const stepsOf = (list: readonly Entry[]): Step[] =>
+    const stepsOf = (list: readonly Entry[]): Link[] =>
       list.flatMap((entry) => entry.handlers.map((handler) => ({ handler, entry })));
     const own = entries.filter((entry) =>
       (entry.kind === "route" || entry.kind === "use") && takes(entry, method)
     );
-    this.steps = [
+    const links = [
       ...stepsOf(method === "HEAD" ? headBeforeGet(own) : own),
       { entry: undefined, handler: this.#otherMethods },
       ...stepsOf(
@@ -62,6 +70,17 @@ export class Chain {
       ),
       notFound,
     ];
+    let next: Step | undefined;
+    this.steps = links.reverse().map(({ handler, entry }) =>
+      next = {
+        handler,
+        entry,
+        chain: this,
+        next,
+        needsTest: entry?.needsTest ?? false,
+        capture: entry?.capture,
+      }
+    ).reverse();
   }
 
   readonly #otherMethods: Handler = (req, res, next) => {
@@ -114,24 +133,44 @@ function headBeforeGet(entries: readonly Entry[]): Entry[] {
 
 /** The chains of one kind of path, by method. */
 export class Chains {
+  // The common methods have fields, which are nearer than the entries of a `Map`.
+  #get: Step | undefined = undefined;
+  #post: Step | undefined = undefined;
+  #put: Step | undefined = undefined;
+  #delete: Step | undefined = undefined;
+  #others: Map<string, Step> | undefined = undefined;
   readonly #entries: readonly Entry[];
-  readonly #byMethod = new Map<string, Chain>();
-  #get: Chain | undefined = undefined;
-  /** Shared by all methods that no route names, so that made-up ones take no memory. */
-  #other: Chain | undefined = undefined;
 
   constructor(entries: readonly Entry[]) {
     this.#entries = entries;
   }
 
-  for(method: string): Chain {
-    if (method === "GET") return this.#get ??= new Chain(this.#entries, method);
-    let chain = this.#byMethod.get(method);
-    if (chain) return chain;
-    if (method !== "HEAD" && !this.#entries.some((entry) => entry.method === method)) {
-      return this.#other ??= new Chain(this.#entries, method);
+  /** The first step for a method. */
+  for(method: string): Step {
+    switch (method) {
+      case "GET":
+        return this.#get ??= this.#make(method);
+      case "POST":
+        return this.#post ??= this.#make(method);
+      case "PUT":
+        return this.#put ??= this.#make(method);
+      case "DELETE":
+        return this.#delete ??= this.#make(method);
+      default:
+        return this.#others?.get(method) ?? this.#other(method);
     }
-    this.#byMethod.set(method, chain = new Chain(this.#entries, method));
-    return chain;
+  }
+
+  /** All methods that no route names share one chain, so that made-up ones take no memory. */
+  #other(method: string): Step {
+    const named = method === "HEAD" || this.#entries.some((entry) => entry.method === method);
+    const key = named ? method : "";
+    this.#others ??= new Map();
+    if (!this.#others.has(key)) this.#others.set(key, this.#make(key));
+    return this.#others.get(key)!;
+  }
+
+  #make(method: string): Step {
+    return new Chain(this.#entries, method).steps[0];
   }
 }

@@ -3,7 +3,7 @@
 import { DEFAULT_SETTINGS, INSIDE, type Place, type Settings } from "../core/exchange.ts";
 import type { ErrorHandler, Handler } from "../core/handler.ts";
 import type { Log } from "../core/log.ts";
-import { EVERYWHERE, paramNames, type Pattern, under } from "./pattern.ts";
+import { type Capture, captureFor, EVERYWHERE, type Pattern, under } from "./pattern.ts";
 import type { Registry } from "./registry.ts";
 import { needsTest } from "./tree.ts";
 
@@ -27,7 +27,8 @@ export interface Entry extends Place {
   readonly onError: ErrorHandler | undefined;
   readonly order: number;
   readonly scope: Scope;
-  readonly hasParams: boolean;
+  /** `undefined` if it has no params. */
+  readonly capture: Capture | undefined;
   readonly needsTest: boolean;
 }
 
@@ -49,6 +50,7 @@ export const HOST_CHECK = "allowedHosts";
 export function flatten(top: Registry): Flat {
   const entries: Entry[] = [];
   const timers: Timer[] = [];
+  const captures = new Map<string, Capture>();
 
   function visit(registry: Registry, parent: Scope | undefined, prefix: Pattern): Scope {
     const scope: Scope = {
@@ -73,7 +75,7 @@ export function flatten(top: Registry): Flat {
         label: rest.label ?? `${verb} ${pattern.text || "/"}`,
         depth: pattern.parts.length,
         settings: scope.settings,
-        hasParams: pattern.tail.kind === "regexp" || paramNames(pattern).length > 0,
+        capture: captureFor(pattern, captures),
         needsTest: needsTest(pattern),
       });
     };

@@ -1,6 +1,6 @@
 /** Patterns: their syntax, and the plain rule for what they match. */
 
-import { NO_PARAMS } from "../core/exchange.ts";
+import { emptyRecord, NO_PARAMS } from "../core/exchange.ts";
 import { show } from "../core/options.ts";
 import { joinPath } from "../core/target.ts";
 
@@ -116,7 +116,7 @@ function checkName(source: string, name: string): string {
 }
 
 /** The names of the params, but for the groups of a RegExp. */
-export function paramNames({ parts, tail }: Pattern): string[] {
+function paramNames({ parts, tail }: Pattern): string[] {
   const names = parts.flatMap((part) => typeof part === "string" ? [] : [part.name]);
   return "name" in tail && tail.name !== undefined ? [...names, tail.name] : names;
 }
@@ -166,6 +166,31 @@ function matchRegExp(
     (loose && path !== "/"
       ? regexp.exec(path.endsWith("/") ? path.slice(0, -1) : `${path}/`)
       : null);
+}
+
+/** Takes the params from the segments of a path that matches. */
+export type Capture = (segments: readonly string[]) => Record<string, string>;
+
+/**
+ * `capture` for one pattern, or `undefined` if it has no params. Patterns with the same params in
+ * the same places get one function from `shared`, which so stays in the processor's cache.
+ */
+export function captureFor(pattern: Pattern, shared: Map<string, Capture>): Capture | undefined {
+  const { parts, tail } = pattern;
+  if (tail !== NONE && tail !== ANYTHING) return (segments) => capture(pattern, segments);
+  const places = parts.flatMap((part, at) =>
+    typeof part === "string" ? [] : [{ name: part.name, at }]
+  );
+  if (places.length === 0) return undefined;
+  const key = JSON.stringify(places);
+  if (!shared.has(key)) {
+    shared.set(key, (segments) => {
+      const params = emptyRecord<string>();
+      for (const { name, at } of places) params[name] = segments[at];
+      return params;
+    });
+  }
+  return shared.get(key);
 }
 
 /** The params of a pattern that matches `segments`. */

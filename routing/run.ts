@@ -11,24 +11,22 @@ import { giveFailure, prepareFailure } from "../core/problem.ts";
 import type { HttpRequest } from "../core/request.ts";
 import { DETACH, HttpResponse } from "../core/response.ts";
 import { isStream } from "../core/stream.ts";
-import { applies, type Chain } from "./chain.ts";
+import { applies, type Step } from "./chain.ts";
 import type { Entry } from "./flatten.ts";
-import { capture } from "./pattern.ts";
 
 export type Pending = Promise<void> | undefined;
 
-/** Runs the first step from `index` on that matches. The last step always does. */
-export function run(chain: Chain, index: number, req: HttpRequest, res: HttpResponse): Pending {
+/** Runs the first step from `step` on that matches. The last step always does. */
+export function run(step: Step, req: HttpRequest, res: HttpResponse): Pending {
   const exchange = req[INSIDE];
   const { segments } = exchange.target;
-  let step = chain.steps[index];
-  while (step.entry && !applies(step.entry, segments)) step = chain.steps[++index];
-  const { entry, handler } = step;
+  while (step.needsTest && !applies(step.entry!, segments)) step = step.next!;
+  const { entry, handler, capture } = step;
   if (entry && entry !== exchange.place) {
     exchange.place = entry;
-    exchange.params = entry.hasParams ? capture(entry.pattern, segments) : NO_PARAMS;
+    exchange.params = capture ? capture(segments) : NO_PARAMS;
   }
-  const turn = new Turn(chain, index, req, res);
+  const turn = new Turn(step, req, res);
   let result: unknown;
   try {
     result = handler(req, res, turn.next);
@@ -45,8 +43,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** One handler's part in one request. */
 class Turn {
-  readonly #chain: Chain;
-  readonly #index: number;
+  readonly #step: Step;
   readonly #req: HttpRequest;
   readonly #res: HttpResponse;
   readonly #params: Record<string, string>;
@@ -59,9 +56,8 @@ class Turn {
   /** The params of the handler that answered, which a streamed body may still read. */
   #answererParams: Record<string, string> | undefined = undefined;
 
-  constructor(chain: Chain, index: number, req: HttpRequest, res: HttpResponse) {
-    this.#chain = chain;
-    this.#index = index;
+  constructor(step: Step, req: HttpRequest, res: HttpResponse) {
+    this.#step = step;
     this.#req = req;
     this.#res = res;
     this.#params = req[INSIDE].params;
@@ -69,7 +65,7 @@ class Turn {
   }
 
   get #entry(): Entry | undefined {
-    return this.#chain.steps[this.#index].entry;
+    return this.#step.entry;
   }
 
   readonly next = (error?: unknown): Promise<void> => {
@@ -93,7 +89,7 @@ class Turn {
       ? this.#fail(error)
       : exchange.giveUp
       ? this.#runUntil(exchange.giveUp)
-      : run(this.#chain, this.#index + 1, this.#req, this.#res);
+      : run(this.#step.next!, this.#req, this.#res);
     if (rest) return this.#rest = rest.then(() => this.#resume());
     this.#resume();
     return DONE;
@@ -104,7 +100,7 @@ class Turn {
     const exchange = this.#req[INSIDE];
     exchange.giveUp = undefined;
     const res = new HttpResponse(exchange, this.#res[INSIDE]);
-    const rest = run(this.#chain, this.#index + 1, this.#req, res);
+    const rest = run(this.#step.next!, this.#req, res);
     return rest && Promise.race([rest, giveUp.then((error) => ({ error }))]).then((late) => {
       if (!late) return;
       res[DETACH]();
@@ -176,7 +172,7 @@ class Turn {
     const req = this.#req, res = this.#res;
     reportThrow(req[INSIDE], error);
     if (res[INSIDE].left) return undefined;
-    const entries = this.#chain.errorHandlers(this.#entry?.scope);
+    const entries = this.#step.chain.errorHandlers(this.#entry?.scope);
     if (entries.length > 0) return recover(entries, error, req, res);
     answerWith(error, req[INSIDE], res[INSIDE]);
     return undefined;

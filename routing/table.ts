@@ -9,7 +9,7 @@ import type { Handler } from "../core/handler.ts";
 import { giveFailure } from "../core/problem.ts";
 import { HttpRequest } from "../core/request.ts";
 import { HttpResponse } from "../core/response.ts";
-import { parseRequestUrl, parseTarget, type Target } from "../core/target.ts";
+import { parseTarget, type Target } from "../core/target.ts";
 import { queryDecode } from "../query.ts";
 import { applies, Chains } from "./chain.ts";
 import { type Entry, type Flat, flatten } from "./flatten.ts";
@@ -58,19 +58,23 @@ export class Table {
   ): Response | Promise<Response> {
     const { method } = request;
     const draft = new Draft();
-    let target: Target;
+    let target = { segments: [] as string[], search: "" };
+    let chains: Chains | undefined;
     try {
       if (info !== undefined && this.registry.checkHost) this.#checkHost(request);
       this.registry.filterHost?.(request);
-      target = parseRequestUrl(request.url);
+      const { url } = request;
+      chains = this.#tree.findPlain(url, target);
+      chains ??= this.#tree.find((target = parseTarget(url) as typeof target).segments);
     } catch (error) {
       const exchange = new Exchange(request, info, owner, method, NO_TARGET, this.#outside);
       giveFailure(exchange, draft, error);
       return finish(exchange, draft);
     }
     const exchange = new Exchange(request, info, owner, method, target, this.#outside);
-    const chain = exchange.matches = this.#tree.find(target.segments).for(method);
-    const pending = run(chain, 0, new HttpRequest(exchange), new HttpResponse(exchange, draft));
+    const first = chains.for(method);
+    exchange.matches = first.chain;
+    const pending = run(first, new HttpRequest(exchange), new HttpResponse(exchange, draft));
     return pending ? pending.then(() => finish(exchange, draft)) : finish(exchange, draft);
   }
 
@@ -92,7 +96,7 @@ export class Table {
       return undefined;
     }
     const { segments, search } = target;
-    const entry = this.#tree.find(segments).for(method).steps
+    const entry = this.#tree.find(segments).for(method).chain.steps
       .find(({ entry }) => entry?.kind === "route" && applies(entry, segments))?.entry;
     return entry && {
       pattern: entry.pattern.text,

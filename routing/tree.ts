@@ -2,10 +2,11 @@
  * Finds every pattern that may match a path, in time that follows the path and not the table.
  *
  * A segment can fit both a literal and a param, so a walk stands on a set of nodes. Each set
- * becomes a `State` when it is first reached, and from then on a segment is one `Map` look-up.
+ * becomes a `State` when it is first reached, and from then on a segment is one look-up.
  * States come from the patterns alone: no segment of a request is ever kept.
  */
 
+import { hashOf, type Literal, type Literals, literalsOf, lookUp, mix } from "./literals.ts";
 import type { Part, Pattern } from "./pattern.ts";
 
 /** Something with a pattern, and a place in the order of registration. */
@@ -16,6 +17,12 @@ export interface Placed {
 
 /** Tables that make more states than this are contrived. Further ones are made for each use. */
 const SPARE_STATES = 10_000;
+
+const HASH = 0x23;
+const PERCENT = 0x25;
+const DOT = 0x2e;
+const SLASH = 0x2f;
+const QUESTION = 0x3f;
 
 export class Node<Item> {
   readonly literals: Map<string, Node<Item>> = new Map();
@@ -40,7 +47,7 @@ export function spellings({ parts, tail, loose }: Pattern): (readonly Part[])[] 
 
 /** Where a walk stands. `Result` is worked out once from its items. */
 class State<Item, Result> {
-  literals: Map<string, State<Item, Result> | null> | undefined = undefined;
+  readonly literals: Literals<State<Item, Result>>;
   /** After a segment that is not empty and is no literal here. */
   other: State<Item, Result> | undefined = undefined;
   /** After an empty segment that is no literal here. */
@@ -48,9 +55,8 @@ class State<Item, Result> {
   result: Result | undefined = undefined;
 
   constructor(readonly nodes: readonly Node<Item>[], readonly below: readonly Item[]) {
-    for (const node of nodes) {
-      for (const literal of node.literals.keys()) (this.literals ??= new Map()).set(literal, null);
-    }
+    this.literals = literalsOf(new Set(nodes.flatMap((node) => [...node.literals.keys()])));
+    if (nodes.length === 0) this.other = this.empty = this;
   }
 }
 
@@ -88,33 +94,86 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
     return node;
   }
 
+  /** What the path of these segments leads to. */
   find(segments: readonly string[]): Result {
     let state = this.#start ??= new State([this.root], this.root.below);
-    for (let index = 0; index < segments.length && state.nodes.length > 0; index++) {
-      const segment = segments[index];
-      const literal = state.literals?.get(segment);
-      state = (literal !== undefined ? literal : segment === "" ? state.empty : state.other) ??
-        this.#advance(state, segment);
+    for (const segment of segments) {
+      const literal = lookUp(state.literals, segment, 0, segment.length, hashOf(segment));
+      state = this.#step(state, segment, literal);
     }
-    return state.result ??= this.#prepare(
-      [...state.below, ...state.nodes.flatMap((node) => node.exact)].sort((a, b) =>
-        a.order - b.order
-      ),
-    );
+    return state.result ??= this.#resultOf(state);
   }
 
-  #advance(from: State<Item, Result>, segment: string): State<Item, Result> {
+  /**
+   * `parseTarget` and `find` in one pass, which fills in `target`. Gives `undefined` for a URL
+   * that has anything to decode or resolve.
+   */
+  findPlain(url: string, target: { segments: string[]; search: string }): Result | undefined {
+    let state = this.#start ??= new State([this.root], this.root.below);
+    let at = pathStart(url);
+    if (at === -1) return undefined;
+    for (let code = SLASH; code === SLASH;) {
+      const start = ++at;
+      let hash = 0;
+      for (code = 0; at < url.length; at++, code = 0) {
+        code = url.charCodeAt(at);
+        if (code <= QUESTION) {
+          if (code === SLASH || code === QUESTION) break;
+          if (code === PERCENT || code === HASH || (code === DOT && at === start)) return undefined;
+        }
+        hash = mix(hash, code);
+      }
+      const literal = lookUp(state.literals, url, start, at, hash);
+      const segment = literal ? literal.text : url.slice(start, at);
+      target.segments.push(segment);
+      state = this.#step(state, segment, literal);
+    }
+    if (at < url.length) {
+      if (url.includes("#", at)) return undefined;
+      target.search = url.slice(at);
+    }
+    return state.result ??= this.#resultOf(state);
+  }
+
+  #resultOf({ below, nodes }: State<Item, Result>): Result {
+    const items = [...below, ...nodes.flatMap((node) => node.exact)];
+    return this.#prepare(items.sort((a, b) => a.order - b.order));
+  }
+
+  #step(
+    from: State<Item, Result>,
+    segment: string,
+    literal: Literal<State<Item, Result>> | undefined,
+  ): State<Item, Result> {
+    return (literal ? literal.value : segment.length === 0 ? from.empty : from.other) ??
+      this.#firstStep(from, segment, literal);
+  }
+
+  #firstStep(
+    from: State<Item, Result>,
+    segment: string,
+    literal: Literal<State<Item, Result>> | undefined,
+  ): State<Item, Result> {
     const nodes = from.nodes
       .flatMap((node) => [node.literals.get(segment), segment === "" ? undefined : node.param])
       .filter((node) => node !== undefined);
-    const state = new State<Item, Result>(nodes, [
-      ...from.below,
-      ...nodes.flatMap((node) => node.below),
-    ]);
+    const below = [...from.below, ...nodes.flatMap((node) => node.below)];
+    const state = new State<Item, Result>(nodes, below);
     if (this.#budget === 0) return state;
     this.#budget--;
-    if (from.literals?.has(segment)) from.literals.set(segment, state);
+    if (literal) literal.value = state;
     else from[segment === "" ? "empty" : "other"] = state;
     return state;
   }
+}
+
+/** Where the path of an http or https URL starts, or -1. */
+function pathStart(url: string): number {
+  const host = url.startsWith("http://") ? 7 : url.startsWith("https://") ? 8 : url.length;
+  for (let at = host; at < url.length; at++) {
+    const code = url.charCodeAt(at);
+    if (code === SLASH) return at;
+    if (code === QUESTION || code === HASH) break;
+  }
+  return -1;
 }

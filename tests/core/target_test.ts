@@ -1,13 +1,9 @@
 import { assert, assertEquals, assertInstanceOf } from "@std/assert";
 import * as fc from "fast-check";
 import { HttpError } from "@x/http";
-import {
-  encodePath,
-  joinPath,
-  normalizedPath,
-  parseRequestUrl,
-  parseTarget,
-} from "../../core/target.ts";
+import { encodePath, joinPath, normalizedPath, parseTarget } from "../../core/target.ts";
+import { parsePattern } from "../../routing/pattern.ts";
+import { Tree } from "../../routing/tree.ts";
 import { seeded, textOf } from "../support/property.ts";
 
 const url = fc.tuple(
@@ -15,9 +11,9 @@ const url = fc.tuple(
   textOf([..."///ab..?#%\\;é", "%2e", "%2F", "%25", "%C3%A9", "%FF", "%00"]),
 ).map((parts) => parts.join(""));
 
-function outcome(parse: typeof parseTarget, text: string) {
+function outcome(text: string) {
   try {
-    return parse(text);
+    return parseTarget(text);
   } catch (error) {
     assertInstanceOf(error, HttpError);
     return error.status;
@@ -25,18 +21,28 @@ function outcome(parse: typeof parseTarget, text: string) {
 }
 
 Deno.test("the quick reading of a target agrees with the plain one", () => {
+  const tree = new Tree((items) => items);
+  ["/", "/a", "/ab", "/ba/:x", "/é/*", "/a%2Fb", "/:x/b", "//a", "/a."].forEach((text, order) =>
+    tree.add({ pattern: parsePattern(text), order })
+  );
+  let quick = 0;
   fc.assert(
     fc.property(url, (text) => {
-      assertEquals(outcome(parseRequestUrl, text), outcome(parseTarget, text));
+      const target = { segments: [], search: "" };
+      const found = tree.findPlain(text, target);
+      if (!found) return;
+      quick++;
+      assertEquals([target, found], [parseTarget(text), tree.find(target.segments)]);
     }),
     seeded(5000),
   );
+  assert(quick > 300);
 });
 
 Deno.test("fuzz: a canonical path has no dot segment, and reads back the same", () => {
   fc.assert(
     fc.property(url, (text) => {
-      const target = outcome(parseTarget, text);
+      const target = outcome(text);
       if (typeof target === "number") return assertEquals(target, 400);
       const { segments } = target;
       assert(!segments.includes(".") && !segments.includes(".."));
