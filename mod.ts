@@ -17,6 +17,7 @@ export * from "./query.ts";
 export * from "./url.ts";
 export * from "./static.ts";
 export * from "./client/mod.ts";
+export * from "./server/mod.ts";
 
 export { type RouteMatch, Router, type RouterOptions } from "./router.ts";
 export type { ParamsOf } from "./routing/types.ts";
@@ -38,14 +39,6 @@ export { HttpRequest } from "./core/request.ts";
 export { HttpResponse } from "./core/response.ts";
 export type { SendFileOptions, SendFileToDownloadOptions } from "./core/send-file.ts";
 export type { UpgradeOptions } from "./core/websocket.ts";
-
-export {
-  type CloseOptions,
-  Server,
-  type ServerOptions,
-  type ThreadOptions,
-} from "./server/server.ts";
-export { isMainThread } from "./server/threads.ts";
 
 export { basicAuth, type BasicAuthOptions } from "./middleware/basic-auth.ts";
 export { bearerAuth, type BearerAuthOptions } from "./middleware/bearer-auth.ts";

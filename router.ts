@@ -15,7 +15,7 @@ import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./routin
 import { Registry, type RouterOptions } from "./routing/registry.ts";
 import { type RouteMatch, Table } from "./routing/table.ts";
 import type { Before, Constant, Last, ParamsOf, Prefixed, Remember } from "./routing/types.ts";
-import { serveStatic, type StaticOptions } from "./static.ts";
+import { serveStatic, type StaticOptions } from "./static/serve.ts";
 
 export type { RouteMatch, RouterOptions };
 

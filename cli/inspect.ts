@@ -4,7 +4,7 @@ import { toFileUrl } from "@std/path/to-file-url";
 import { INSIDE } from "../core/exchange.ts";
 import { printable } from "../core/log.ts";
 import { show } from "../core/options.ts";
-import { absolute, statAtStart } from "../files/confine.ts";
+import { absolute, statAtStart } from "../files/paths.ts";
 import type { Router } from "../router.ts";
 import { openApi } from "../schema/openapi.ts";
 import type { Command, Table } from "./options.ts";
@@ -15,7 +15,7 @@ const operand = {
 } as const satisfies Table;
 
 async function load(file: string): Promise<Router> {
-  const path = absolute(file);
+  const path = await absolute(file);
   if (!statAtStart(path)?.isFile) throw new Error(`There is no file ${show(file)}`);
   // What the program prints must not end up in the table or the document.
   console.log = console.info = console.debug = console.error;

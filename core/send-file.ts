@@ -3,8 +3,8 @@
 import { cacheControl, type CachingOptions } from "../files/caching.ts";
 import { findFile, type FindOptions } from "../files/find.ts";
 import type { LoadedFile } from "../files/load.ts";
+import { shown } from "../files/paths.ts";
 import { respond } from "../files/respond.ts";
-import { percentDecode } from "../query.ts";
 import type { Draft } from "./draft.ts";
 import type { Exchange } from "./exchange.ts";
 import { NotFound } from "./reply.ts";
@@ -36,7 +36,7 @@ export function evadesGuards(
   path: string | URL,
   { root }: FindOptions,
 ): boolean {
-  const text = path instanceof URL ? percentDecode(path.pathname) : String(path);
+  const text = String(shown(path));
   const doubled = text.includes("//") || (root !== undefined && text.startsWith("/"));
   return exchange.target.segments.some((segment, index, all) =>
     segment === ""

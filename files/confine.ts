@@ -1,8 +1,5 @@
 /** Keeps look-ups inside a root. */
 
-import { fromFileUrl } from "@std/path/from-file-url";
-import { resolve } from "@std/path/resolve";
-
 /** Something on disk, by the path that is left once symlinks are followed. */
 export interface Entry {
   readonly path: string;
@@ -21,20 +18,6 @@ const MISSES = new Set([
 ]);
 const MAX_PATH = 4096;
 
-/** The path of a file `URL`, which may be given as text. Any other text is a path already. */
-export function toPath(path: string | URL): string {
-  if (path instanceof URL) return fromFileUrl(path);
-  if (typeof path !== "string") {
-    throw new TypeError(`A path is a string or a file URL, not ${path}`);
-  }
-  return path;
-}
-
-/** As `toPath`, from the working directory of this moment. */
-export function absolute(path: string | URL): string {
-  return resolve(toPath(String(path).startsWith("file://") ? new URL(path) : path));
-}
-
 /** Gives `undefined` for an error that only means "no such file", and throws any other. */
 export function orMiss(error: unknown): undefined {
   const { code, name, message } = error as Error & { code?: string };
@@ -49,16 +32,6 @@ export function orMiss(error: unknown): undefined {
 /** Whether a name from a client may be looked up: one visible name, with no second reading. */
 export function isServable(name: string): boolean {
   return name !== "" && (name[0] !== "." || name === ".well-known") && !/[/\\\0]/.test(name);
-}
-
-/** Throws, with what to do, unless `path` may be read. Gives `undefined` if it does not exist. */
-export function statAtStart(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.statSync(path);
-  } catch (cause) {
-    if (!(cause instanceof Deno.errors.NotCapable)) return orMiss(cause);
-    throw new Error(`Cannot serve "${path}": run with -R, or with --allow-read=${path}`, { cause });
-  }
 }
 
 /** `path` with no confinement, or `undefined`. */

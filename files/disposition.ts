@@ -1,9 +1,9 @@
 import { percentEncode } from "../query.ts";
-import { toPath } from "./confine.ts";
+import { shown } from "./paths.ts";
 
 /** A `Content-Disposition` (RFC 6266) that saves a file under `filename`, or else its own name. */
 export function attachment(path: string | URL, filename: string | undefined): string {
-  const name = (filename ?? toPath(path)).split(/[/\\]/).pop()!.replace(/\p{Cc}/gu, "_");
+  const name = (filename ?? shown(path)).split(/[/\\]/).pop()!.replace(/\p{Cc}/gu, "_");
   const plain = name.replace(/[^ -~]|["%]/gu, "_");
   if (plain === name) return `attachment; filename="${name}"`;
   const extended = percentEncode(name)

@@ -1,7 +1,8 @@
 /** One named file, for `sendFile` and `handleStatic`. */
 
-import { absolute, type Entry, inspect, locate, toPath } from "./confine.ts";
+import { type Entry, inspect, locate } from "./confine.ts";
 import { type LoadedFile, loadFile } from "./load.ts";
+import { absolute, toPath } from "./paths.ts";
 
 /** @internal Where a file is looked for. */
 export interface FindOptions {
@@ -18,11 +19,11 @@ export async function findFile(
   { root, followSymlinks = false, precompressed = false }: FindOptions,
   cacheControl: string,
 ): Promise<LoadedFile | undefined> {
-  let name = toPath(path);
+  let name = await toPath(path);
   if (name.split(/[/\\]/).includes("..")) return undefined;
   let find = (suffix: string): Promise<Entry | undefined> => inspect(name + suffix);
   if (root !== undefined) {
-    const folder = absolute(root);
+    const folder = await absolute(root);
     if (path instanceof URL) {
       if (!name.startsWith(folder) || !/^[/\\]/.test(name.slice(folder.length))) return undefined;
       name = name.slice(folder.length).replaceAll(name[folder.length], "/");

@@ -2,9 +2,10 @@
 
 import { FileCache, type FileCacheOptions } from "./cache.ts";
 import { cacheControl, type CachingOptions } from "./caching.ts";
-import { absolute, type Entry, inspect, isServable, locate, statAtStart } from "./confine.ts";
+import { type Entry, inspect, isServable, locate } from "./confine.ts";
 import type { FindOptions } from "./find.ts";
 import { type LoadedFile, loadFile } from "./load.ts";
+import { absolute, checkRoot } from "./paths.ts";
 
 /** @internal How the files of a folder are found and cached. */
 export interface FolderOptions extends CachingOptions, Omit<FindOptions, "root"> {
@@ -23,25 +24,18 @@ export interface Listed {
 /** A listing shows no more entries than this. */
 export const MAX_LISTED = 5000;
 
-/** Returns the absolute path of `directory`, and throws unless it is a folder that may be read. */
-export function checkRoot(directory: string | URL): string {
-  const root = absolute(directory);
-  const info = statAtStart(root);
-  if (info?.isDirectory) return root;
-  throw new Error(
-    `Cannot serve "${root}": ${info ? "it is not a folder" : "there is no such folder"}`,
-  );
-}
-
 export class Folder {
-  readonly #root: string;
+  readonly #root: () => Promise<string>;
   readonly #options: FolderOptions;
   readonly #suffixes: readonly string[];
   readonly #cacheControl: string;
   readonly #cache: FileCache;
 
   constructor(directory: string | URL, options: FolderOptions) {
-    this.#root = checkRoot(directory);
+    checkRoot(directory);
+    const from = Deno.cwd();
+    let root: Promise<string> | undefined;
+    this.#root = () => root ??= absolute(directory, from);
     this.#options = options;
     this.#suffixes = (options.extensions ?? []).map((name) => name.replace(/^\.?/, "."));
     this.#cacheControl = cacheControl(options);
@@ -87,9 +81,9 @@ export class Folder {
     return { entries, truncated: false };
   }
 
-  #locate(path: string): Promise<Entry | undefined> {
-    return locate(
-      this.#root,
+  async #locate(path: string): Promise<Entry | undefined> {
+    return await locate(
+      await this.#root(),
       path === "" ? [] : path.split("/"),
       this.#options.followSymlinks ?? false,
     );

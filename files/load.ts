@@ -1,8 +1,8 @@
 /** A file on disk as the representations that can be sent of it. */
 
 import { eTag } from "@std/http/etag";
+import { commonType } from "./common-types.ts";
 import { type Entry, orMiss } from "./confine.ts";
-import { mimeForPath } from "./mime.ts";
 
 /** A file up to this size is read whole and may be cached. A larger one is streamed. */
 export const SMALL_FILE = 1024 * 1024;
@@ -47,7 +47,7 @@ export async function loadFile(
     const sibling = await find(suffix);
     if (sibling?.info.isFile) siblings.push([coding, sibling]);
   }
-  const type = mimeForPath(name);
+  const type = commonType(name) ?? (await import("./mime.ts")).mimeForPath(name);
   const shared: [string, string][] = [["cache-control", cacheControl]];
   if (siblings.length > 0) shared.push(["vary", "Accept-Encoding"]);
   const [plain, ...encoded] = await Promise.all([

@@ -86,7 +86,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
       if (!child) {
         child = new Node();
         this.#budget += 4;
-        if (typeof part === "string") node.literals.set(part, child);
+        if (typeof part === "string") node.literals.set(interned(part), child);
         else node.param = child;
       }
       node = child;
@@ -165,6 +165,11 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
     else from[segment === "" ? "empty" : "other"] = state;
     return state;
   }
+}
+
+/** The engine keeps one copy of a property's name, so all routes then share this text. */
+function interned(text: string): string {
+  return Object.keys({ [text]: true })[0];
 }
 
 /** Where the path of an http or https URL starts, or -1. */
