@@ -3,7 +3,7 @@ import { agree, fastest, nanoseconds, ratio, rounds, type Row } from "./measure.
 import { startServer } from "./sockets.ts";
 
 /** Times each job of programs/worker.ts in a worker of its own. */
-async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 200) {
+async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 60) {
   const workers = Object.keys(jobs).map((name) => {
     const worker = new Worker(new URL("./programs/worker.ts", import.meta.url), { type: "module" });
     const send = (message: unknown) =>
@@ -18,7 +18,7 @@ async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 200
     for (const { name, send } of workers) answers[name] = await send(jobs[name]);
     agree(work, answers);
     return await rounds(
-      21,
+      75,
       Object.fromEntries(workers.map(({ name, send }) => [name, () => send(ms)])),
     );
   } finally {
@@ -76,7 +76,7 @@ export async function* client(): AsyncGenerator<Row> {
   const { ours, fetch, ky } = await inWorkers(
     work,
     jobsFor("client", ["ours", "fetch", "ky"], server.url),
-    400,
+    150,
   );
   yield { work, against: "fetch", target: 0.9, ...ratio(ours, fetch) };
   yield { work, against: "ky", ...ratio(ours, ky) };

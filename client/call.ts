@@ -1,21 +1,23 @@
 /** One call from start to end: its clock, its way to abort, and what it holds until it is over. */
 
 import { delay, pemList } from "../core/options.ts";
+import type { Seat } from "../core/roster.ts";
+import { type Timed, unwatch, wakeBy, watch } from "./deadlines.ts";
 import { type ClientError, type ClientErrorCode, failure } from "./error.ts";
 import type { Merged } from "./options.ts";
 import type { ClientResponse } from "./response.ts";
 import { takeLogin } from "./target.ts";
 
-export class Call {
+export class Call implements Timed {
   readonly method: string;
   readonly url: string;
   readonly options: Merged;
+  deadline: number;
+  readonly #seat: Seat<Timed>;
   readonly #abort = new AbortController();
   readonly #timeout: number;
   /** Whether the timeout is of silence, and not of the whole call. */
   readonly #streaming: boolean;
-  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
-  #deadline = 0;
   /** Rejects the one thing that is being awaited. */
   #interrupt: ((error: unknown) => void) | undefined = undefined;
   #client: Deno.HttpClient | undefined = undefined;
@@ -29,7 +31,8 @@ export class Call {
     this.#timeout = delay("timeout", options.timeout ?? 30_000);
     if (options.signal?.aborted) throw this.#aborted();
     options.signal?.addEventListener("abort", this);
-    this.#startClock();
+    this.deadline = performance.now() + this.#timeout;
+    this.#seat = watch(this);
   }
 
   get signal(): AbortSignal {
@@ -38,7 +41,7 @@ export class Call {
 
   /** Milliseconds that a wait may take without running into the timeout. */
   get timeLeft(): number {
-    return this.#streaming ? this.#timeout : this.#deadline - performance.now();
+    return this.#streaming ? this.#timeout : this.deadline - performance.now();
   }
 
   /** What carries the proxy and the authorities, if the call has any. */
@@ -65,27 +68,19 @@ export class Call {
     this.fail(this.#aborted());
   }
 
-  #startClock(): void {
-    this.#deadline = performance.now() + this.#timeout;
-    this.#timer = setTimeout(() => {
-      this.fail(
-        this.error(
-          "timeout",
-          `timed out after ${this.#timeout} ms${this.#streaming ? " of silence" : ""}`,
-        ),
-      );
-    }, this.#timeout);
+  expire(): void {
+    const kind = this.#streaming ? " of silence" : "";
+    this.fail(this.error("timeout", `timed out after ${this.#timeout} ms${kind}`));
   }
 
   /** When streaming, starts the count of silence again. */
   heard(): void {
-    this.rest();
-    if (this.#streaming && !this.#over) this.#startClock();
+    if (this.#streaming && !this.#over) wakeBy(this.deadline = performance.now() + this.#timeout);
   }
 
   /** When streaming, stops the clock: the wait is for the caller, not for the server. */
   rest(): void {
-    if (this.#streaming) clearTimeout(this.#timer);
+    if (this.#streaming) this.deadline = Infinity;
   }
 
   /** Awaits `work`, but rejects as soon as the call fails, even if `work` ignores the signal. */
@@ -117,7 +112,7 @@ export class Call {
   end(): void {
     if (this.#over) return;
     this.#over = true;
-    clearTimeout(this.#timer);
+    unwatch(this.#seat);
     this.options.signal?.removeEventListener("abort", this);
     this.#client?.close();
   }

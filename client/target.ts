@@ -14,8 +14,11 @@ export function encodeFields(fields: Fields): string {
 }
 
 function parse(text: string): URL {
-  const url = URL.parse(text);
-  if (url?.protocol === "http:" || url?.protocol === "https:") return url;
+  try {
+    // Deno's `URL.parse` lacks the short way that its constructor has for plain URLs.
+    const url = new URL(text);
+    if (url.protocol === "http:" || url.protocol === "https:") return url;
+  } catch { /* Its own error would quote the secrets in the URL. */ }
   const hint = ABSOLUTE.test(text) ? "" : ': start it with "https://", or set baseUrl';
   throw new TypeError(`"${publicUrl(text)}" is not an http or https URL${hint}`);
 }

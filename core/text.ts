@@ -28,7 +28,9 @@ export function isJsonType(mediaType: string): boolean {
 /** A parameter of a header value (RFC 9110 section 5.6.6). `name` is in lower case. */
 export function parameterOf(header: string | null, name: string): string | undefined {
   if (!header?.includes(";")) return undefined;
-  for (const [, key, quoted, token] of header.matchAll(PARAMETER)) {
+  PARAMETER.lastIndex = 0;
+  for (let match; (match = PARAMETER.exec(header));) {
+    const [, key, quoted, token] = match;
     // Only these two escapes are undone, so that a Windows path keeps its separators.
     if (key.toLowerCase() === name) return quoted?.replace(/\\(["\\])/g, "$1") ?? token.trim();
   }

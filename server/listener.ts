@@ -1,6 +1,7 @@
 /** One `Deno.serve`, and its shutdown. */
 
 import type { ConnectionInfo, Owner } from "../core/exchange.ts";
+import { Roster } from "../core/roster.ts";
 
 export type Dispatch = (
   request: Request,
@@ -28,7 +29,7 @@ export class Listener implements Owner {
   readonly #server: Deno.HttpServer<Deno.NetAddr>;
   readonly #cut = new AbortController();
   /** A way to answer each request whose handlers are still running. */
-  readonly #waiting = new Set<(response: Response) => void>();
+  readonly #waiting = new Roster<(response: Response) => void>();
   /** A way to end each event stream and WebSocket. */
   readonly #live = new Set<() => void>();
   /** A way to break off each of the other streams that handlers feed. */
@@ -71,10 +72,10 @@ export class Listener implements Owner {
 
   #wait(answer: Promise<Response>): Promise<Response> {
     return new Promise((resolve) => {
-      this.#waiting.add(resolve);
+      const seat = this.#waiting.add(resolve);
       const deliver = (response: Response): void => {
         if (this.#lull) this.#lull.held.push(() => deliver(response));
-        else if (this.#waiting.delete(resolve)) resolve(response);
+        else if (this.#waiting.remove(seat)) resolve(response);
         else response.body?.cancel().catch(() => {});
       };
       answer.then(deliver);
@@ -130,7 +131,7 @@ export class Listener implements Owner {
     if (exiting) await this.#awaitLull(deadline);
     const drained = this.#server.shutdown().then(() => this.#server.finished);
     if (await within(deadline - performance.now(), drained)) return;
-    for (const answer of this.#waiting) answer(this.#unavailable());
+    for (const answer of this.#waiting.members) answer(this.#unavailable());
     this.#waiting.clear();
     for (const cut of this.#streams) cut();
     await within(LAST_WRITES_MS, drained);
