@@ -1,9 +1,10 @@
 /** A request's body, which is read once and can then be parsed any number of times. */
 
+import { takeArrived } from "./arrived.ts";
 import { type Bytes, Collector } from "./bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
-import { decodedBody } from "./incoming.ts";
+import { decodedBody, limitOf } from "./incoming.ts";
 import { byteStream, type Source } from "./stream.ts";
 import { decodeText, TextError } from "./text.ts";
 
@@ -12,7 +13,7 @@ export const BODY: unique symbol = Symbol("body");
 
 export class RequestBody {
   readonly #exchange: Exchange;
-  #bytes: Promise<Bytes> | undefined = undefined;
+  #bytes: Bytes | Promise<Bytes> | undefined = undefined;
   #streamed = false;
 
   constructor(exchange: Exchange) {
@@ -24,15 +25,17 @@ export class RequestBody {
     return this.#bytes !== undefined;
   }
 
-  bytes(): Promise<Bytes> {
-    return this.#streamed
-      ? handled(Promise.reject(alreadyStreamed()))
-      : this.#bytes ??= handled(collect(this.#exchange));
-  }
-
   parse<Value>(parse: (bytes: Bytes, contentType: string | null) => Value): Promise<Value> {
-    const { headers } = this.#exchange;
-    return handled(this.bytes().then((bytes) => parse(bytes, headers.get("content-type"))));
+    try {
+      if (this.#streamed) throw alreadyStreamed();
+      const type = this.#exchange.headers.get("content-type");
+      const body = this.#bytes ??= read(this.#exchange);
+      return body instanceof Promise
+        ? handled(body.then((bytes) => parse(bytes, type)))
+        : Promise.resolve(parse(body, type));
+    } catch (error) {
+      return handled(Promise.reject(error));
+    }
   }
 
   stream(open: (exchange: Exchange) => Source<Bytes>): ReadableStream<Bytes> {
@@ -52,6 +55,14 @@ function handled<Value>(promise: Promise<Value>): Promise<Value> {
 
 function alreadyStreamed(): TypeError {
   return new TypeError("The body has been taken by req.stream(), which reads it only once");
+}
+
+/** The body at once if it has arrived and has no coding, else a promise of it. */
+function read(exchange: Exchange): Bytes | Promise<Bytes> {
+  const isPlain = exchange.native && !exchange.handedOver &&
+    exchange.headers.get("content-encoding") === null;
+  return (isPlain && takeArrived(exchange.request, limitOf(exchange))) ||
+    handled(collect(exchange));
 }
 
 async function collect(exchange: Exchange): Promise<Bytes> {

@@ -29,15 +29,12 @@ class Incoming implements Source<Bytes> {
   readonly #source: Source | undefined;
   readonly #limit: number;
   readonly #timeout: number;
-  /** The length that the server's framing vouches for, or -1. */
-  readonly #length: number;
   #size = 0;
 
   constructor(exchange: Exchange) {
-    const declared = Number(exchange.headers.get("content-length") ?? -1);
+    const declared = Number(exchange.headers.get("content-length") ?? 0);
     this.#limit = limitOf(exchange);
     this.#timeout = exchange.place.settings.bodyTimeout;
-    this.#length = exchange.native && !exchange.headers.has("transfer-encoding") ? declared : -1;
     if (declared > this.#limit) throw tooLarge(this.#limit);
     const { body } = exchange.request;
     if (body?.locked) throw new TypeError("The body has already been read through req.raw");
@@ -45,11 +42,11 @@ class Incoming implements Source<Bytes> {
   }
 
   async next(): Promise<IteratorResult<Bytes, undefined>> {
-    if (!this.#source || this.#size === this.#length) return END;
+    if (!this.#source) return END;
     let result: IteratorResult<unknown>;
     try {
       const read = this.#source.next();
-      // A timer costs more than the rest of a small request, so bytes at hand go without one.
+      // A timer costs more than a read, so bytes at hand go without one.
       result = await atHand(read) ?? await this.#inTime(read);
     } catch (cause) {
       if (cause instanceof HttpError) throw cause;

@@ -145,7 +145,7 @@ export class HttpRequest<
 
   /** Whether the header was sent. */
   hasHeader(name: string): boolean {
-    return this.headers.has(name);
+    return this.headers.get(name) !== null;
   }
 
   /** Whether the header was sent with exactly this value. */
@@ -197,7 +197,7 @@ export class HttpRequest<
 
   /** The body as bytes. Every call gives the same array. */
   bytes(): Promise<Uint8Array<ArrayBuffer>> {
-    return this[BODY].bytes();
+    return this[BODY].parse((bytes) => bytes);
   }
 
   /** The body as text, decoded by its byte-order mark or its charset. */

@@ -14,6 +14,7 @@ export class TextError extends Error {
 
 const PARAMETER = /;\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
 const utf8 = new TextDecoder("utf-8", { fatal: true });
+const lenientUtf8 = new TextDecoder();
 
 /** The media type of a `Content-Type`, in lower case and without parameters. */
 export function mediaTypeOf(contentType: string | null): string {
@@ -78,7 +79,9 @@ export function decodeText(bytes: Uint8Array, contentType: string | null): strin
 /** Decodes with a decoder from `decoderFor`, and turns its failure into a `TextError`. */
 export function decodeWith(decoder: TextDecoder, bytes: Uint8Array): string {
   try {
-    return decoder.decode(bytes);
+    // Deno's lenient decoder is twice as quick, and it marks each fault with U+FFFD.
+    const text = decoder === utf8 ? lenientUtf8.decode(bytes) : undefined;
+    return text === undefined || text.includes("\ufffd") ? decoder.decode(bytes) : text;
   } catch {
     const name = decoder.encoding.toUpperCase();
     throw new TextError(`is not valid ${name}; declare its charset in Content-Type`);

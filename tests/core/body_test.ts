@@ -1,10 +1,13 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import { bodyLimit, Router } from "@x/http";
+import { takeArrived } from "../../core/arrived.ts";
+import { decodeText } from "../../core/text.ts";
 import { SAVED_AS } from "../support/encodings.ts";
 import { ask, brief, encode, latin1Bytes, serve, through, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
-import { mutated, seeded } from "../support/property.ts";
+import { sleep } from "../support/process.ts";
+import { mutated, seeded, textOf } from "../support/property.ts";
 import { connect } from "../support/socket.ts";
 
 const router = new Router()
@@ -179,4 +182,66 @@ systemTest("a body that falls silent is a 408, and one over the limit a 413", as
     await socket.write(`POST / HTTP/1.1\r\nHost: a\r\n${rest}`);
     assertEquals((await socket.read("\r\n\r\n")).slice(9, 12), status);
   }
+});
+
+systemTest("a body that has arrived with its head reads as one that comes later", async () => {
+  const router = new Router({ bodyLimit: 8 }).post(
+    "/",
+    async (req) => [await req.getBody(), [...await req.bytes()], req.raw.bodyUsed],
+  );
+  await using server = serve(router);
+  const outcome = async (body: string, together: boolean) => {
+    using socket = await connect(server.port);
+    await socket.write(
+      `POST / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nContent-Length: ${body.length}\r\n\r\n${
+        together ? body : ""
+      }`,
+    );
+    if (!together) await sleep(3).then(() => socket.write(body)).catch(() => {});
+    return (await socket.read()).replace(/\r\n.*\r\n/s, " ");
+  };
+  await fc.assert(
+    fc.asyncProperty(
+      textOf(["a", "\0", "\xc3\xa9", "\xff\xfe", "\xef\xbb\xbf", "\xef\xbf\xbd"], 5).filter(
+        Boolean,
+      ),
+      async (body) => {
+        assertEquals(await outcome(body, true), await outcome(body, false));
+      },
+    ),
+    seeded(60),
+  );
+});
+
+systemTest("this Deno shows that a small body has arrived", async () => {
+  await using server = serve((req) => takeArrived(req.raw, 9) ?? "not shown");
+  using socket = await connect(server.port);
+  await socket.write(
+    "POST / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nContent-Length: 2\r\n\r\nhi",
+  );
+  assertMatch(await socket.read(), /\nhi$/);
+});
+
+Deno.test("the quick UTF-8 decoding agrees with the strict one", () => {
+  const attempt = (decode: () => string) => {
+    try {
+      return decode();
+    } catch {
+      return null;
+    }
+  };
+  fc.assert(
+    fc.property(
+      textOf(["a", "\xc3", "\xa9", "\xed\xa0\x80", "\xef\xbb\xbf", "\xef\xbf\xbd"], 4).map(
+        latin1Bytes,
+      ),
+      (bytes) => {
+        assertEquals(
+          attempt(() => decodeText(bytes, null)),
+          attempt(() => new TextDecoder("utf-8", { fatal: true }).decode(bytes)),
+        );
+      },
+    ),
+    seeded(),
+  );
 });
