@@ -23,7 +23,7 @@ async function underLoad(
   work: string,
   urls: Record<string, string>,
   { path, body }: Load,
-  count = 11,
+  count = 41,
 ) {
   const answers: Record<string, unknown> = {};
   for (const [name, url] of Object.entries(urls)) {
@@ -52,10 +52,14 @@ async function underLoad(
       end
       function request() at = at % 1000 + 1; return requests[at] end`,
   });
+  // wrk counts in whole seconds, and the machine drifts faster, so a signal ends each round.
   const wrk = async (url: string) => {
     const { stdout, stderr } = await run("taskset", [
       "-c",
       "1",
+      "timeout",
+      "-sINT",
+      "0.28",
       "wrk",
       "-t1",
       "-c64",

@@ -1,6 +1,6 @@
 /** A request's body, which is read once and can then be parsed any number of times. */
 
-import { takeArrived } from "./arrived.ts";
+import { takeArrived } from "./inner.ts";
 import { type Bytes, Collector } from "./bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
@@ -28,7 +28,7 @@ export class RequestBody {
   parse<Value>(parse: (bytes: Bytes, contentType: string | null) => Value): Promise<Value> {
     try {
       if (this.#streamed) throw alreadyStreamed();
-      const type = this.#exchange.headers.get("content-type");
+      const type = this.#exchange.header("content-type");
       const body = this.#bytes ??= read(this.#exchange);
       return body instanceof Promise
         ? handled(body.then((bytes) => parse(bytes, type)))
@@ -60,7 +60,7 @@ function alreadyStreamed(): TypeError {
 /** The body at once if it has arrived and has no coding, else a promise of it. */
 function read(exchange: Exchange): Bytes | Promise<Bytes> {
   const isPlain = exchange.native && !exchange.handedOver &&
-    exchange.headers.get("content-encoding") === null;
+    exchange.header("content-encoding") === null;
   return (isPlain && takeArrived(exchange.request, limitOf(exchange))) ||
     handled(collect(exchange));
 }

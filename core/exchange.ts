@@ -1,5 +1,6 @@
 /** The inside of one request and its answer, which `req` and `res` are the public faces of. */
 
+import { oneHeader } from "./inner.ts";
 import { consoleLog, type Log, report } from "./log.ts";
 import { joinPath, type Target } from "./target.ts";
 
@@ -129,6 +130,13 @@ export class Exchange {
     return this.#headers ??= this.handedOver
       ? readLate("headers", () => new Headers(this.request.headers))
       : this.request.headers;
+  }
+
+  /** As `headers.get`, for a name in lower case. */
+  header(name: string): string | null {
+    return this.#headers || this.handedOver
+      ? this.headers.get(name)
+      : oneHeader(this.request, name);
   }
 
   /** The address of the other end of the socket, or `""`. */

@@ -23,7 +23,10 @@ export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): 
   // Validators and ranges are about the resource, not about an error page that a file is used for.
   const { status } = draft;
   const plain = status !== 200 || (exchange.method !== "GET" && exchange.method !== "HEAD");
-  draft.giveResponse(respond(file, exchange.method, exchange.headers, plain), "exchange");
+  draft.giveResponse(
+    respond(file, exchange.method, { get: (name) => exchange.header(name) }, plain),
+    "exchange",
+  );
   if (status !== 200) draft.status = status;
 }
 

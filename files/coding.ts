@@ -4,12 +4,15 @@ import { acceptsEncodings } from "@std/http/negotiation";
 const MAX_ACCEPT_ENCODING = 256;
 
 /** The content coding to use, or `undefined` for none. `offered` is in the server's order. */
-export function chooseCoding(request: Headers, offered: readonly string[]): string | undefined {
+export function chooseCoding(
+  request: Pick<Headers, "get">,
+  offered: readonly string[],
+): string | undefined {
   const header = request.get("accept-encoding");
   if (!header || header.length > MAX_ACCEPT_ENCODING) return undefined;
   if (header.includes(";") || header.includes("*")) {
     const choice: string | undefined = acceptsEncodings(
-      { headers: request },
+      { headers: new Headers({ "accept-encoding": header }) },
       ...offered,
       "identity",
     );

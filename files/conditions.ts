@@ -30,7 +30,7 @@ export function hasTag(list: string, etag: string): boolean {
 
 /** The status that ends the request early, in the order of section 13.2.2. */
 export function precondition(
-  request: Headers,
+  request: Pick<Headers, "get">,
   { etag, modified }: Validators,
 ): 304 | 412 | undefined {
   const match = request.get("if-match");
@@ -45,7 +45,10 @@ export function precondition(
 }
 
 /** Whether `If-Range` lets a `Range` stand (section 13.1.5). */
-export function rangeApplies(request: Headers, { etag, modified }: Validators): boolean {
+export function rangeApplies(
+  request: Pick<Headers, "get">,
+  { etag, modified }: Validators,
+): boolean {
   const validator = request.get("if-range");
   return validator === null || validator === etag || parseDate(validator) === modified;
 }

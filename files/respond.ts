@@ -13,7 +13,7 @@ const originals = new WeakMap<Representation, Response>();
 export function respond(
   file: LoadedFile,
   method: string,
-  request: Headers,
+  request: Pick<Headers, "get">,
   unconditional: boolean,
 ): Response {
   const form = negotiate(file, request);
@@ -41,7 +41,7 @@ export function respond(
   return form.coding ? whole(form) : multipart(form, ranges);
 }
 
-function negotiate({ plain, encoded }: LoadedFile, request: Headers): Representation {
+function negotiate({ plain, encoded }: LoadedFile, request: Pick<Headers, "get">): Representation {
   if (encoded.length === 0) return plain;
   const coding = chooseCoding(request, encoded.map((form) => form.coding!));
   return encoded.find((form) => form.coding === coding) ?? plain;

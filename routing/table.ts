@@ -6,6 +6,7 @@ import { HttpError } from "../core/errors.ts";
 import { type ConnectionInfo, Exchange, type Owner, type Place } from "../core/exchange.ts";
 import { finish } from "../core/finish.ts";
 import type { Handler } from "../core/handler.ts";
+import { oneHeader } from "../core/inner.ts";
 import { giveFailure } from "../core/problem.ts";
 import { HttpRequest } from "../core/request.ts";
 import { HttpResponse } from "../core/response.ts";
@@ -80,7 +81,7 @@ export class Table {
 
   /** `Deno.serve` pastes `Host` into the URL unchecked, where a `/` in it would move the path. */
   #checkHost(request: Request): void {
-    const host = request.headers.get("host");
+    const host = oneHeader(request, "host");
     if (host === this.#goodHost) return;
     if (host !== null && !isHost(host)) {
       throw new HttpError(400, "The Host header is not a host and port");

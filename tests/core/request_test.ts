@@ -1,6 +1,12 @@
 import { assertEquals } from "@std/assert";
+import * as fc from "fast-check";
 import { Router } from "@x/http";
-import { ask, requestFor, settle } from "../support/http.ts";
+import { oneHeader } from "../../core/inner.ts";
+import { ask, encode, requestFor, serve, settle } from "../support/http.ts";
+import { systemTest } from "../support/permissions.ts";
+import { sleep } from "../support/process.ts";
+import { seeded, textOf } from "../support/property.ts";
+import { rawRequest } from "../support/socket.ts";
 
 Deno.test("the accessors agree on one request", async () => {
   const router = new Router().get("/a b/:id", (req) => ({
@@ -51,4 +57,33 @@ Deno.test("ip believes forwarding headers only as far as trustProxy says", async
     "192.0.2.4",
   ]);
   assertEquals(await ip(1, "<script>"), "192.0.2.1");
+});
+
+systemTest("the short way to one header agrees with Headers", async () => {
+  await using server = serve((
+    req,
+  ) => [oneHeader(req.raw, "x-a"), req.headers.get("x-a"), req.getHeaders()["x-a"] ?? null]);
+  const line = fc.tuple(fc.constantFrom("x-a:", "X-A: ", "x-b: "), textOf([..."a, \té"], 4)).map((
+    parts,
+  ) => parts.join(""));
+  await fc.assert(
+    fc.asyncProperty(fc.array(line, { maxLength: 3 }), async (lines) => {
+      const { body } = await rawRequest(server.port, "GET /", ["Host: a", ...lines]);
+      assertEquals(new Set(JSON.parse(body)).size, 1, body);
+    }),
+    seeded(100),
+  );
+});
+
+systemTest("the stream of a handler's own Response can read the request", async () => {
+  await using server = serve((req) =>
+    new Response(ReadableStream.from(async function* () {
+      await sleep(10);
+      yield encode(`${req.getHeader("x-a")} ${req.ip} ${req.url}`);
+    }()))
+  );
+  assertEquals(
+    (await settle(fetch(`${server.url}/a?b`, { headers: { "x-a": "1" } }))).text,
+    "1 127.0.0.1 /a?b",
+  );
 });
