@@ -11,6 +11,13 @@ export interface QueryDecodeOptions {
   flags?: boolean;
 }
 
+const PERCENT = 0x25;
+const AMPERSAND = 0x26;
+const PLUS = 0x2b;
+const EQUALS = 0x3d;
+const QUESTION = 0x3f;
+const FIRST_SURROGATE = 0xd800;
+const NO_FIELDS = {};
 const ESCAPE_RUN = /(?:%[\da-f]{2})+/gi;
 const lenientUtf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
@@ -48,10 +55,7 @@ export function percentEncodeURI(text: string): string {
  * ```
  */
 export function percentDecode(text: string): string {
-  return decodeComponent(text.toWellFormed());
-}
-
-function decodeComponent(text: string): string {
+  text = text.toWellFormed();
   if (text.includes("+")) text = text.replaceAll("+", " ");
   let decoded = "";
   let from = 0;
@@ -115,29 +119,31 @@ function decodeInto<Value>(
   query: string,
   add: (record: Record<string, Value>, key: string, value: string | undefined) => void,
 ): Record<string, Value> {
-  const record: Record<string, Value> = Object.create(null);
-  const text = query.toWellFormed();
-  const find = (mark: string, from: number): number => {
-    const at = text.indexOf(mark, from);
-    return at === -1 ? text.length : at;
-  };
-  // Each mark's next position is kept until it is passed, so the text is searched once for it.
-  let equals = -1, percent = -1, plus = -1;
-  for (let start = text.startsWith("?") ? 1 : 0, end; start < text.length; start = end + 1) {
-    end = find("&", start);
-    if (end === start) continue;
-    if (equals < start) equals = find("=", start);
-    if (percent < start) percent = find("%", start);
-    if (plus < start) plus = find("+", start);
-    const escape = Math.min(percent, plus);
-    const keyEnd = Math.min(equals, end);
-    const key = text.slice(start, keyEnd);
-    const value = equals < end ? text.slice(equals + 1, end) : undefined;
-    add(
-      record,
-      escape < keyEnd ? decodeComponent(key) : key,
-      escape < end && value ? decodeComponent(value) : value,
-    );
+  // `Object.create(null)` would make a hash table, which is slower for a few keys.
+  const record = { ...NO_FIELDS, __proto__: null } as unknown as Record<string, Value>;
+  let start = query.charCodeAt(0) === QUESTION ? 1 : 0;
+  let equals = -1;
+  let keyNeedsWork = false, valueNeedsWork = false;
+  for (let at = start; at <= query.length; at++) {
+    const code = at < query.length ? query.charCodeAt(at) : AMPERSAND;
+    if (code > EQUALS && code < FIRST_SURROGATE) continue;
+    if (code === AMPERSAND) {
+      const key = query.slice(start, equals === -1 ? at : equals);
+      const value = equals === -1 ? undefined : query.slice(equals + 1, at);
+      if (at > start) {
+        add(
+          record,
+          keyNeedsWork ? percentDecode(key) : key,
+          valueNeedsWork ? percentDecode(value!) : value,
+        );
+      }
+      start = at + 1;
+      equals = -1;
+      keyNeedsWork = valueNeedsWork = false;
+    } else if (code === PERCENT || code === PLUS || code >= FIRST_SURROGATE) {
+      if (equals === -1) keyNeedsWork = true;
+      else valueNeedsWork = true;
+    } else if (code === EQUALS && equals === -1) equals = at;
   }
   return record;
 }

@@ -60,9 +60,9 @@ export class Url {
   /** Throws {@linkcode UrlError} for a bad port, an unclosed `[` or a control character. */
   constructor(text: string | URL | Url) {
     if (text === undefined || text === null) throw new UrlError(`The URL is ${text}`);
-    this.#text = String(text).trim();
+    this.#text = typeof text === "string" ? text : String(text);
     this.#pathStart = plainPathStart(this.#text);
-    if (this.#pathStart === -1) this.#components = split(this.#text);
+    if (this.#pathStart === -1) this.#components = split(this.#text = this.#text.trim());
   }
 
   /** As the constructor, but gives `undefined` where that throws. */

@@ -3,7 +3,7 @@ import { agree, fastest, nanoseconds, ratio, rounds, type Row } from "./measure.
 import { startServer } from "./sockets.ts";
 
 /** Times each job of programs/worker.ts in a worker of its own. */
-async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 60) {
+async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 25) {
   const workers = Object.keys(jobs).map((name) => {
     const worker = new Worker(new URL("./programs/worker.ts", import.meta.url), { type: "module" });
     const send = (message: unknown) =>
@@ -18,7 +18,7 @@ async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 60)
     for (const { name, send } of workers) answers[name] = await send(jobs[name]);
     agree(work, answers);
     return await rounds(
-      75,
+      151,
       Object.fromEntries(workers.map(({ name, send }) => [name, () => send(ms)])),
     );
   } finally {
@@ -48,12 +48,19 @@ export async function* dispatch(): AsyncGenerator<Row> {
       };
     }
   }
-  const work = "Dispatch, 10,000 routes";
-  const { large, small } = await inWorkers(work, {
-    large: ["dispatch", "ours", 10_000],
+  const { small, large, scattered } = await inWorkers("10,000 routes", {
     small: ["dispatch", "ours", 100],
+    large: ["dispatch", "ours", 10_000, false, 100],
+    scattered: ["dispatch", "ours", 10_000],
   });
-  yield { work, against: "ours with 100", target: 1 / 1.5, ...ratio(large, small, nanoseconds) };
+  for (const [used, rates] of [["100", large], ["2,000", scattered]] as const) {
+    yield {
+      work: `Dispatch, 10,000 routes, ${used} in use`,
+      against: "ours with 100",
+      target: 1 / 1.5,
+      ...ratio(rates, small, nanoseconds),
+    };
+  }
 }
 
 export async function* codecs(): AsyncGenerator<Row> {
@@ -72,12 +79,15 @@ export async function* codecs(): AsyncGenerator<Row> {
 
 export async function* client(): AsyncGenerator<Row> {
   await using server = await startServer(["bare"]);
-  const work = "Client, small GETs";
-  const { ours, fetch, ky } = await inWorkers(
-    work,
-    jobsFor("client", ["ours", "fetch", "ky"], server.url),
-    150,
-  );
-  yield { work, against: "fetch", target: 0.9, ...ratio(ours, fetch) };
-  yield { work, against: "ky", ...ratio(ours, ky) };
+  for (const lanes of [1, 16]) {
+    const work = `Client, small GETs, ${lanes} at a time`;
+    const { ours, fetch, equipped, ky } = await inWorkers(
+      work,
+      jobsFor("client", ["ours", "fetch", "equipped", "ky"], server.url, lanes),
+      80,
+    );
+    yield { work, against: "fetch", target: 0.9, ...ratio(ours, fetch) };
+    yield { work, against: "fetch with a signal, redirects off", ...ratio(ours, equipped) };
+    yield { work, against: "ky", ...ratio(ours, ky) };
+  }
 }

@@ -25,10 +25,10 @@ export function restTable(size: number): Route[] {
   }).flat();
 }
 
-/** Requests that go all over the table, each with params of its own. */
-export function requestsFor(table: Route[], count = 2000) {
-  return Array.from({ length: count }, (_, index) => {
-    const { method, pattern } = table[index * 7919 % table.length];
+/** Requests for up to `routes` routes from all over the table, each with params of its own. */
+export function requestsFor(table: Route[], routes = Infinity) {
+  return Array.from({ length: 2000 }, (_, index) => {
+    const { method, pattern } = table[index % routes * 7919 % table.length];
     const path = pattern.replace(":id", `${1000 + index}`).replace(":part", `p${index}`);
     return new Request(`http://localhost:8000${path}`, { method: method.toUpperCase() });
   });

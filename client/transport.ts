@@ -20,10 +20,10 @@ export async function transmit(
   { method, url, headers, payload }: Hop,
 ): Promise<Response> {
   const init: RequestInit & { client?: Deno.HttpClient; duplex?: "half" } = {
-    method,
     redirect: "manual",
     signal: call.signal,
   };
+  if (method !== "GET") init.method = method;
   let upload: Upload | undefined;
   if (payload) {
     headers = { ...(payload.type && { "content-type": payload.type }), ...headers };
@@ -45,9 +45,8 @@ export async function transmit(
   if (client) init.client = client;
   const standIn = call.options.fetch;
   try {
-    const response = await call.guard(
-      standIn ? standIn(new Request(url, init)) : fetch(url.href, init),
-    );
+    const response =
+      await (standIn ? call.guard(standIn(new Request(url, init))) : fetch(url.href, init));
     call.heard();
     return response;
   } catch (error) {

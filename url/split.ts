@@ -39,14 +39,13 @@ export function split(text: string): Components {
   throw new UrlError(`The URL's ${name} holds the control character U+${code}`);
 }
 
-// Printable ASCII, a plain host, and no port that could be out of range.
-const PLAIN = /^[a-z]+:\/\/[\w.-]*(?::\d{0,4})?(?=[/?#]|$)/;
-const NOT_PRINTABLE = /[^ -~]/;
+// Visible ASCII, a plain host, and no port that could be out of range.
+const PLAIN = /[a-z]+:\/\/[\w.-]*(?::\d{0,4})?(?=(?:[/?#][!-~]*)?$)/y;
 
 /** Where the path starts in a URL so plain that `split` could not refuse it, else -1. */
 export function plainPathStart(text: string): number {
-  const head = PLAIN.exec(text);
-  return head === null || NOT_PRINTABLE.test(text) ? -1 : head[0].length;
+  PLAIN.lastIndex = 0;
+  return PLAIN.test(text) ? PLAIN.lastIndex : -1;
 }
 
 export function splitAuthority(authority: string): Authority {

@@ -22,20 +22,22 @@ function overInputs(inputs: string[], call: (input: string) => unknown): Work {
 const each = (make: (n: number) => string) => Array.from({ length: 1000 }, (_, n) => make(n));
 
 const WORKS: Record<string, (name: string, ...rest: never[]) => Promise<Work>> = {
-  async dispatch(name, size: number, layered: boolean) {
-    const table = restTable(size), requests = requestsFor(table);
+  async dispatch(name, size: number, layered: boolean, routes?: number) {
+    const table = restTable(size), requests = requestsFor(table, routes);
     const fetch = (await import(`../apps/${name}.ts`)).rest(table, layered);
     const answers = [];
     for (const request of requests) answers.push(await (await fetch(request)).text());
+    const direct = () => {
+      for (const request of requests) sink = fetch(request);
+      return requests.length;
+    };
+    const awaited = async () => {
+      for (const request of requests) sink = await fetch(request);
+      return requests.length;
+    };
     return {
       answers,
-      async batch() {
-        for (const request of requests) {
-          sink = fetch(request);
-          if (sink instanceof Promise) await sink;
-        }
-        return requests.length;
-      },
+      batch: requests.some((request) => fetch(request) instanceof Promise) ? awaited : direct,
     };
   },
   async query(name) {
@@ -54,10 +56,14 @@ const WORKS: Record<string, (name: string, ...rest: never[]) => Promise<Work>> =
       name === "ours" ? (text) => new Url(text).path : (text) => new URL(text).pathname,
     );
   },
-  async client(name, url: string) {
+  async client(name, url: string, lanes: number) {
     const get = await {
       ours: async () => (await import("@x/http/client")).slurp,
       ky: () => import("ky").then(({ default: ky }) => (url: string) => ky(url).text()),
+      // What any client needs in order to time out, and to follow redirects itself.
+      equipped: () => async (url: string) =>
+        await (await fetch(url, { redirect: "manual", signal: new AbortController().signal }))
+          .text(),
       fetch: () => async (url: string) => await (await fetch(url)).text(),
     }[name]!();
     const lane = async (lane: number) => {
@@ -65,7 +71,8 @@ const WORKS: Record<string, (name: string, ...rest: never[]) => Promise<Work>> =
     };
     return {
       answers: await get(`${url}/users/1?tab=a`),
-      batch: () => Promise.all(Array.from({ length: 16 }, (_, n) => lane(n))).then(() => 16 * 25),
+      batch: () =>
+        Promise.all(Array.from({ length: lanes }, (_, n) => lane(n))).then(() => lanes * 25),
     };
   },
 };
