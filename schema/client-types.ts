@@ -63,12 +63,24 @@ export type RouteAt<Routes, Method extends string, Path extends string> =
   `${Method} ${Path}` extends keyof Routes ? Routes[`${Method} ${Path}`]
     : Routes[`ALL ${Path}` & keyof Routes];
 
+/**
+ * The arguments after the path. Each `infer` holds the next step back until the path is known.
+ * Without them the compiler works out the options of every route, for each call.
+ *
+ * @internal
+ */
+export type Rest<Routes, Method extends string, Path> = [Path] extends [infer Known extends string]
+  ? RouteAt<Routes, Method, Known> extends infer Route
+    ? CallOptions<Known, Route> extends infer Options
+      ? Record<never, never> extends Options ? [options?: Options] : [options: Options]
+    : never
+  : never
+  : never;
+
 /** @internal Calls the route of one method at a path, and resolves to its decoded result. */
 export type TypedCall<Routes, Method extends string> = <Path extends PathsOf<Routes, Method>>(
   path: Path,
-  ...options: Record<never, never> extends CallOptions<Path, RouteAt<Routes, Method, Path>>
-    ? [options?: CallOptions<Path, RouteAt<Routes, Method, Path>>]
-    : [options: CallOptions<Path, RouteAt<Routes, Method, Path>>]
+  ...options: Rest<Routes, Method, Path>
 ) => Promise<
   RouteAt<Routes, Method, Path> extends RouteTypes<unknown, infer Result>
     ? Received<Awaited<Result>>

@@ -3,9 +3,12 @@ import { toStandardJsonSchema } from "@valibot/to-json-schema";
 import * as v from "valibot";
 import { z } from "zod";
 import { openApi, Router, validate } from "@x/http";
+import config from "../../deno.json" with { type: "json" };
 import example from "../../examples/api.ts";
+import { tempFolder } from "../support/files.ts";
 import { watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
+import { run } from "../support/process.ts";
 
 const Tree = z.object({
   name: z.string(),
@@ -68,9 +71,13 @@ systemTest("the document is valid OpenAPI 3.1, and openapi-typescript reads it",
   const { document } = describe();
   const { Validator } = await import("@seriousme/openapi-schema-validator");
   assertEquals(await new Validator().validate(document), { valid: true });
-  const { default: generate, astToString } = await import("openapi-typescript");
-  assertMatch(
-    astToString(await generate(JSON.stringify(document))),
-    /children: components\["schemas"\]\["Recursive\w*"\]\[\]/,
-  );
+  using folder = tempFolder({ "api.json": JSON.stringify(document) });
+  const { stdout } = await run(Deno.execPath(), [
+    "run",
+    "-A",
+    "--no-config",
+    config.imports["openapi-typescript"],
+    "api.json",
+  ], { cwd: folder.path });
+  assertMatch(stdout, /children: components\["schemas"\]\["Recursive\w*"\]\[\]/);
 });
