@@ -21,7 +21,7 @@ function setTimer(time: number): void {
 function fire(): void {
   const now = Math.max(performance.now(), firesAt);
   let next = firesAt = Infinity;
-  for (const item of watched.members) {
+  for (const { member: item } of watched.seats) {
     if (item.deadline <= now) item.expire();
     else next = Math.min(next, item.deadline);
   }

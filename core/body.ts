@@ -4,7 +4,7 @@ import { takeArrived } from "./inner.ts";
 import { type Bytes, Collector } from "./bytes.ts";
 import { HttpError } from "./errors.ts";
 import type { Exchange } from "./exchange.ts";
-import { decodedBody, limitOf } from "./incoming.ts";
+import { decodedBody, limitOf, untilAbandoned } from "./incoming.ts";
 import { byteStream, type Source } from "./stream.ts";
 import { decodeText, TextError } from "./text.ts";
 
@@ -43,7 +43,7 @@ export class RequestBody {
     if (this.#bytes) return ReadableStream.from([this.#bytes]);
     const source = open(this.#exchange);
     this.#streamed = true;
-    return byteStream(source);
+    return byteStream(untilAbandoned(source, this.#exchange));
   }
 }
 

@@ -1,5 +1,6 @@
 /** The inside of one request and its answer, which `req` and `res` are the public faces of. */
 
+import { watchDeparture } from "./departure.ts";
 import { oneHeader } from "./inner.ts";
 import { consoleLog, type Log, report } from "./log.ts";
 import { joinPath, type Target } from "./target.ts";
@@ -89,12 +90,6 @@ export function emptyRecord<Value>(): Record<string, Value> {
 
 export const NO_PARAMS: Record<string, string> = Object.freeze(Object.create(null));
 
-/**
- * Deno prints a warning when its `request.signal` was used on a request that succeeds, so it is
- * watched only once an answer has taken this long.
- */
-const WATCH_AFTER_MS = 20;
-
 export class Exchange {
   params: Record<string, string> = NO_PARAMS;
   /** Set by the `bodyLimit` middleware. */
@@ -157,21 +152,10 @@ export class Exchange {
   get signal(): AbortSignal {
     if (this.#abort) return this.#abort.signal;
     this.#abort = new AbortController();
-    if (this.handedOver) return this.#abort.signal;
-    if (!this.native) this.#watch();
-    else {
-      const timer = setTimeout(() => this.#watch(), WATCH_AFTER_MS);
-      this.#unwatch = () => clearTimeout(timer);
+    if (!this.handedOver) {
+      this.#unwatch = watchDeparture(this.request, this.native, () => this.abort());
     }
     return this.#abort.signal;
-  }
-
-  #watch(): void {
-    const { signal } = this.request;
-    const onAbort = (): void => this.abort();
-    if (signal.aborted) return onAbort();
-    signal.addEventListener("abort", onAbort);
-    this.#unwatch = () => signal.removeEventListener("abort", onAbort);
   }
 
   /** Tells `req.signal` that nobody waits for the answer any more. */

@@ -132,3 +132,30 @@ function inSlices(source: Source<Bytes>, size = 512): Source<Bytes> {
     },
   };
 }
+
+/**
+ * A handler may read on after it has answered, or may drop the stream, which would hold the socket
+ * for ever. So once the answer is complete, a reader that pauses for `bodyTimeout` loses the rest.
+ */
+export function untilAbandoned(source: Source<Bytes>, exchange: Exchange): Source<Bytes> {
+  const { bodyTimeout } = exchange.place.settings;
+  let answered = false, resting = true, abandoned = false;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const rest = (now: boolean): void => {
+    clearTimeout(timer);
+    if (!(resting = now) || !answered) return;
+    Deno.unrefTimer(timer = setTimeout(() => (abandoned = true, source.cancel()), bodyTimeout));
+  };
+  const onAnswered = (): void => (answered = true, rest(resting));
+  exchange.info?.completed?.then(onAnswered, onAnswered);
+  return {
+    cancel: () => (rest(false), source.cancel()),
+    async next() {
+      if (abandoned) throw new Error(`The body was dropped: nobody read it for ${bodyTimeout} ms`);
+      rest(false);
+      const result = await source.next();
+      rest(!result.done);
+      return result;
+    },
+  };
+}

@@ -17,8 +17,8 @@ export class Roster<Member> {
   }
 
   /** A copy, in no particular order. */
-  get members(): Member[] {
-    return this.#seats.map((seat) => seat.member);
+  get seats(): Seat<Member>[] {
+    return [...this.#seats];
   }
 
   add(member: Member): Seat<Member> {
@@ -34,9 +34,5 @@ export class Roster<Member> {
     if (last !== seat) this.#seats[last.index = seat.index] = last;
     seat.index = -1;
     return true;
-  }
-
-  clear(): void {
-    for (const seat of this.#seats.splice(0)) seat.index = -1;
   }
 }

@@ -1,7 +1,7 @@
 /** One `Deno.serve`, and its shutdown. */
 
 import type { ConnectionInfo, Owner } from "../core/exchange.ts";
-import { Roster } from "../core/roster.ts";
+import { Waiting } from "./waiting.ts";
 
 export type Dispatch = (
   request: Request,
@@ -28,8 +28,7 @@ export class Listener implements Owner {
   readonly servedBy: string | undefined;
   readonly #server: Deno.HttpServer<Deno.NetAddr>;
   readonly #cut = new AbortController();
-  /** A way to answer each request whose handlers are still running. */
-  readonly #waiting = new Roster<(response: Response) => void>();
+  readonly #waiting: Waiting;
   /** A way to end each event stream and WebSocket. */
   readonly #live = new Set<() => void>();
   /** A way to break off each of the other streams that handlers feed. */
@@ -39,8 +38,8 @@ export class Listener implements Owner {
   #closing = false;
   /** While it cannot stop listening yet, it turns new requests away. */
   #refusing = false;
-  /** While it waits for a lull: the answers that are held back, and a count of new requests. */
-  #lull: { held: (() => void)[]; arrivals: number } | undefined = undefined;
+  /** How many requests have come while answers were held back. */
+  #arrivals = 0;
   #onQuiet: (() => void) | undefined = undefined;
 
   constructor(
@@ -61,25 +60,15 @@ export class Listener implements Owner {
     }, (request, info) => {
       if (this.#refusing) return this.#unavailable();
       const answer = dispatch(request, info, this);
-      if (this.#lull) this.#lull.arrivals++;
-      return answer instanceof Promise || this.#lull ? this.#wait(Promise.resolve(answer)) : answer;
+      if (this.#waiting.held) this.#arrivals++;
+      else if (!(answer instanceof Promise)) return answer;
+      return this.#waiting.add(request, info, Promise.resolve(answer));
     });
+    this.#waiting = new Waiting();
   }
 
   get address(): Deno.NetAddr {
     return this.#server.addr;
-  }
-
-  #wait(answer: Promise<Response>): Promise<Response> {
-    return new Promise((resolve) => {
-      const seat = this.#waiting.add(resolve);
-      const deliver = (response: Response): void => {
-        if (this.#lull) this.#lull.held.push(() => deliver(response));
-        else if (this.#waiting.remove(seat)) resolve(response);
-        else response.body?.cancel().catch(() => {});
-      };
-      answer.then(deliver);
-    });
   }
 
   #unavailable(): Response {
@@ -123,16 +112,15 @@ export class Listener implements Owner {
     if (this.#sending > 0 && !exiting) {
       this.#refusing = true;
       if (!await within(timeout, new Promise<void>((resolve) => this.#onQuiet = resolve))) {
-        this.#waiting.clear();
+        this.#waiting.end();
         this.#cut.abort();
         return await this.#server.finished;
       }
     }
     if (exiting) await this.#awaitLull(deadline);
     const drained = this.#server.shutdown().then(() => this.#server.finished);
-    if (await within(deadline - performance.now(), drained)) return;
-    for (const answer of this.#waiting.members) answer(this.#unavailable());
-    this.#waiting.clear();
+    await within(deadline - performance.now(), drained.then(() => this.#waiting.idle()));
+    this.#waiting.end(() => this.#unavailable());
     for (const cut of this.#streams) cut();
     await within(LAST_WRITES_MS, drained);
   }
@@ -143,14 +131,14 @@ export class Listener implements Owner {
    * requests stop coming. They leave in the next turn, which is after the shutdown.
    */
   async #awaitLull(deadline: number): Promise<void> {
-    const lull = this.#lull = { held: [] as (() => void)[], arrivals: 0 };
+    const held: (() => void)[] = this.#waiting.held = [];
     for (let tries = 0; tries < LULL_TRIES && performance.now() < deadline; tries++) {
-      lull.arrivals = 0;
+      this.#arrivals = 0;
       await new Promise((resolve) => setTimeout(resolve, LULL_MS));
-      if (lull.arrivals === 0) break;
+      if (this.#arrivals === 0) break;
     }
-    this.#lull = undefined;
-    setTimeout(() => lull.held.forEach((deliver) => deliver()));
+    this.#waiting.held = undefined;
+    setTimeout(() => held.forEach((deliver) => deliver()));
   }
 }
 

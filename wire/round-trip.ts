@@ -1,10 +1,11 @@
 /** One request on a served connection: its body in, and its answer out. */
 
 import type { Bytes } from "../core/bytes.ts";
+import { watchDeparture } from "../core/departure.ts";
 import { HttpError } from "../core/errors.ts";
 import type { Connection, ConnectionInfo } from "../core/exchange.ts";
 import { listOf } from "../core/fields.ts";
-import { byteStream } from "../core/stream.ts";
+import { byteStream, discard } from "../core/stream.ts";
 import { bodyOf, type BodyReader } from "./body.ts";
 import type { Clock } from "./clock.ts";
 import { badRequest, WireError } from "./error.ts";
@@ -27,6 +28,10 @@ export interface Link {
 
 /** An unread body up to this size is skipped. A larger one closes the connection. */
 const MAX_SKIPPED = 16 * 1024 * 1024;
+
+/** A client that has closed its sending side still gets an answer that comes sooner than this. */
+const WATCH_AFTER_MS = 1000;
+const SLOW = new Error("The answer is slow");
 
 export class RoundTrip {
   readonly #link: Link;
@@ -104,7 +109,7 @@ export class RoundTrip {
     let response: Response;
     try {
       const answer = router.fetch(this.#request, { connection, remoteAddr, version: head.version });
-      response = answer instanceof Promise ? await answer : answer;
+      response = answer instanceof Promise ? await this.#unlessLeft(answer) : answer;
     } catch {
       await output.send(refusal(new WireError(500, "Internal Server Error")));
       return false;
@@ -116,6 +121,23 @@ export class RoundTrip {
     const kept = await respond(output, head, response, this.#mayKeep(response.status));
     this.#over = true;
     return kept && (!body || await this.#skip(body));
+  }
+
+  /** Lets go of a client that has left, so that a handler which never answers holds no connection. */
+  #unlessLeft(answer: Promise<Response>): Promise<Response> {
+    const { clock } = this.#link;
+    clock.start(WATCH_AFTER_MS);
+    return clock.wait(answer, () => SLOW).catch((error) => {
+      if (error !== SLOW) throw error;
+      return new Promise((resolve, reject) => {
+        const unwatch = watchDeparture(this.#request, false, () => {
+          this.#failed = true;
+          resolve(new Response(null, { status: 499 }));
+          answer.then(({ body }) => body && discard(body), () => {});
+        });
+        answer.finally(unwatch).then(resolve, reject);
+      });
+    });
   }
 
   #mayKeep(status: number): boolean {

@@ -8,7 +8,7 @@ import {
 } from "@std/assert";
 import { Router, Server } from "@x/http";
 import { canMakeCertificate, certificate } from "../support/certificate.ts";
-import { tempFolder } from "../support/files.ts";
+import { canCountHandles, openFiles, tempFolder } from "../support/files.ts";
 import { serve, settle, through, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
 import {
@@ -218,4 +218,47 @@ systemTest("a default export works under deno serve, which warns of timers", asy
   assertEquals((await settle(fetch(program.url))).text, "hi");
   await until(() => program.output().includes("Timers"));
   assertMatch(program.output(), /need a Server/);
+});
+
+systemTest(
+  "a client that leaves frees its socket, though its handler never answers or reads on",
+  async () => {
+    const late = Promise.withResolvers<void>();
+    let seen = "";
+    await using server = serve(
+      new Router({ bodyTimeout: 200 })
+        .post("/peek", (req) => req.stream().getReader().read().then(() => "ok"))
+        .get(
+          "/slow",
+          (req) => late.promise.then(() => seen = `${req.ip} ${req.getHeader("host")}`),
+        ),
+    );
+    const sockets = () => openFiles().filter((name) => name.startsWith("socket:"));
+    const before = sockets();
+    for (
+      const rest of [
+        "POST /peek HTTP/1.1\r\nHost: a\r\nContent-Length: 99\r\n\r\nsome",
+        "GET /slow HTTP/1.1\r\nHost: a\r\n\r\n",
+      ]
+    ) {
+      using socket = await connect(server.port);
+      await socket.write(rest);
+      await sleep(50);
+    }
+    await until(() => sockets().every((name) => before.includes(name)));
+    late.resolve();
+    await until(() => seen === "127.0.0.1 a");
+  },
+  canCountHandles,
+);
+
+systemTest("using req.signal prints no warning", async () => {
+  using folder = tempFolder({
+    "main.ts": `import { Server } from "@x/http";
+    const { warn } = console;
+    await using server = new Server((req) => req.signal.aborted, { onListen() {} }).listen("127.0.0.1", 0);
+    console.log(await (await fetch(server.url)).text(), console.warn === warn);`,
+  });
+  const { stdout, stderr } = await run(Deno.execPath(), denoRun("-N", `${folder.path}/main.ts`));
+  assertEquals([stdout, stderr], ["false true\n", ""]);
 });

@@ -188,3 +188,10 @@ systemTest("curl uploads over a Unix socket", async () => {
   assertEquals(stdout, "2000000 bytes<HTTP/1.1 /a>");
   await served;
 }, hasProgram("curl"));
+
+Deno.test("a client that has left is let go, though its handler never answers", async () => {
+  assertEquals(
+    (await converse(NEXT, new Router().get("*", () => new Promise(() => {})))).statuses,
+    [499],
+  );
+});
