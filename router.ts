@@ -13,10 +13,19 @@ import { atLeast, MAX_DELAY, show } from "./core/options.ts";
 import { check } from "./routing/check.ts";
 import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./routing/pattern.ts";
 import { Registry, type RouterOptions } from "./routing/registry.ts";
-import { type RouteMatch, Table } from "./routing/table.ts";
-import type { Before, Constant, Last, ParamsOf, Prefixed, Remember } from "./routing/types.ts";
+import { type AnyRouter, type RouteMatch, Table } from "./routing/table.ts";
+import type {
+  Before,
+  Constant,
+  Last,
+  ParamsOf,
+  Prefixed,
+  Remember,
+  Unchecked,
+} from "./routing/types.ts";
 import { serveStatic, type StaticOptions } from "./static/serve.ts";
 
+export { HttpError } from "./core/errors.ts";
 export type { RouteMatch, RouterOptions };
 
 /**
@@ -25,7 +34,7 @@ export type { RouteMatch, RouterOptions };
  *
  * @internal
  */
-export interface AddRoute<State, Routes, Method extends string> {
+interface AddRoute<State, Routes, Method extends string> {
   /** A handler, or a constant answer. */
   <Pattern extends string | RegExp, Result>(
     pattern: Pattern,
@@ -63,18 +72,6 @@ export interface AddRoute<State, Routes, Method extends string> {
     ...rest: Unchecked<State, Pattern>[]
   ): Router<State, Routes & Remember<Method, Pattern, unknown, unknown>>;
 }
-
-/** @internal A handler or a constant, where what it provides is not tracked. */
-export type Unchecked<State, Pattern> =
-  | Before<State, ParamsOf<Pattern>, unknown, unknown, unknown, unknown>
-  | Provides
-  | Constant;
-
-/** @internal A `Router` with any state. */
-export type AnyRouter<Routes = unknown> = Pick<
-  Router<never, Routes>,
-  "~routes" | "fetch" | "routes" | typeof INSIDE
->;
 
 type Registered = Handler | Constant;
 

@@ -16,15 +16,31 @@ import { startServer } from "./sockets.ts";
 
 const GIB = 2 ** 30;
 
+/** Where `Router` and `Server` come from. Hono is timed in its built form, as the last one is. */
+const ENTRIES = {
+  "main entry": ["@x/http", "@x/http"],
+  "lean entries": ["@x/http/router", "@x/http/server"],
+  "lean and built": [projectPath("dist/router.js"), projectPath("dist/server/mod.js")],
+};
+
 export async function* startup(): AsyncGenerator<Row> {
   using folder = tempFolder({
-    "ours.ts": `import { Router, Server } from "@x/http";
+    ...Object.fromEntries(
+      Object.entries(ENTRIES).map((
+        [name, [router, server]],
+      ) => [
+        `${name}.ts`,
+        `import { Router } from "${router}"; import { Server } from "${server}";
       new Server(new Router().get("/", "Hello World")).listen("127.0.0.1", Number(Deno.args[0]));`,
+      ]),
+    ),
     "hono.ts": `import { Hono } from "hono";
       Deno.serve({ hostname: "127.0.0.1", port: Number(Deno.args[0]) }, new Hono().get("/", (c) => c.text("Hello World")).fetch);`,
   });
-  const memory = { ours: [] as number[], hono: [] as number[] };
-  const start = (name: keyof typeof memory) => async () => {
+  const built = await run(Deno.execPath(), ["run", "-A", projectPath("tools/build.ts")]);
+  if (built.code !== 0) throw new Error(built.stderr);
+  const memory: Record<string, number[]> = {};
+  const start = (name: string) => async () => {
     const port = freePort(), began = performance.now();
     const child = new Deno.Command(Deno.execPath(), {
       args: denoRun("-N", `${folder.path}/${name}.ts`, port),
@@ -37,27 +53,35 @@ export async function* startup(): AsyncGenerator<Row> {
       }
       const ms = performance.now() - began;
       await sleep(200);
-      memory[name].push(1 / residentMiB(child.pid));
+      (memory[name] ??= []).push(1 / residentMiB(child.pid));
       return 1 / ms;
     } finally {
       child.kill();
       await child.status;
     }
   };
-  const { ours, hono } = await rounds(21, { ours: start("ours"), hono: start("hono") });
-  const show = (unit: string) => (inverse: number) => `${(1 / inverse).toFixed(0)} ${unit}`;
-  yield {
-    work: "Start to first answer",
-    against: "hono",
-    target: 1 / 1.2,
-    ...ratio(ours, hono, show("ms")),
-  };
-  yield {
-    work: "Idle memory",
-    against: "hono",
-    target: 1 / 1.2,
-    ...ratio(memory.ours.slice(1), memory.hono.slice(1), show("MiB")),
-  };
+  const names = Object.keys(ENTRIES);
+  const speed = await rounds(
+    31,
+    Object.fromEntries([...names, "hono"].map((name) => [name, start(name)])),
+  );
+  for (
+    const [what, samples, unit] of [["Start to first answer", speed, "ms"], [
+      "Idle memory",
+      memory,
+      "MiB",
+    ]] as const
+  ) {
+    const show = (inverse: number) => `${(1 / inverse).toFixed(0)} ${unit}`;
+    for (const name of names) {
+      yield {
+        work: `${what}, ${name}`,
+        against: "hono",
+        target: 1 / 1.2,
+        ...ratio(samples[name], samples.hono, show),
+      };
+    }
+  }
 }
 
 export async function* memory(): AsyncGenerator<Row> {

@@ -10,10 +10,11 @@ let muted = false;
 function muteWarning(): void {
   muted = true;
   const { warn } = console;
-  const filter = console.warn = (...data: unknown[]): void => {
+  const filter = (...data: unknown[]): void => {
     if (typeof data[0] !== "string" || !data[0].startsWith(WARNING)) warn.apply(console, data);
     else if (console.warn === filter) console.warn = warn;
   };
+  console.warn = filter;
 }
 
 /** Calls `onLeave` if the client leaves before the returned function is called. */

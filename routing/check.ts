@@ -1,4 +1,5 @@
-/** Finds registrations that can never take effect. Both passes walk a tree, so they are linear. */
+/** Finds registrations that can never take effect. Both passes walk a tree, so they are linear,
+ * but for patterns that are a RegExp. */
 
 import { endpoints } from "../core/handler.ts";
 import { joinPath } from "../core/target.ts";
@@ -72,7 +73,8 @@ function tailCovers(outer: Pattern, inner: Pattern, next: Part | undefined): boo
   const { tail } = outer;
   if (tail.kind === "regexp") {
     if (inner.tail.kind === "regexp") {
-      return next === undefined && String(tail.regexp) === String(inner.tail.regexp);
+      const one = tail.regexp, other = inner.tail.regexp;
+      return next === undefined && one.source === other.source && one.flags === other.flags;
     }
     const rest = inner.parts.slice(outer.parts.length);
     return inner.tail.kind === "none" && rest.every((part) => typeof part === "string") &&

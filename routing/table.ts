@@ -3,7 +3,13 @@
 import { isHost } from "../core/address.ts";
 import { Draft } from "../core/draft.ts";
 import { HttpError } from "../core/errors.ts";
-import { type ConnectionInfo, Exchange, type Owner, type Place } from "../core/exchange.ts";
+import {
+  type ConnectionInfo,
+  Exchange,
+  type INSIDE,
+  type Owner,
+  type Place,
+} from "../core/exchange.ts";
 import { finish } from "../core/finish.ts";
 import type { Handler } from "../core/handler.ts";
 import { oneHeader } from "../core/inner.ts";
@@ -27,6 +33,14 @@ export interface RouteMatch {
   params: Record<string, string>;
   /** Its last handler. */
   handler: Handler;
+}
+
+/** @internal A `Router` with any state. */
+export interface AnyRouter<Routes = unknown> {
+  /** Only a type; never set. */
+  readonly "~routes"?: Routes;
+  /** Its table. */
+  readonly [INSIDE]: Table;
 }
 
 const NO_TARGET: Target = { segments: [], search: "" };

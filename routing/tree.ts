@@ -15,8 +15,12 @@ export interface Placed {
   readonly order: number;
 }
 
-/** Tables that make more states than this are contrived. Further ones are made for each use. */
-const SPARE_STATES = 10_000;
+/**
+ * States are kept until they hold this many slots, and some more for each node. A table that needs
+ * more is contrived, and its further states are made for each use.
+ */
+const SPARE_SLOTS = 500_000;
+const SLOTS_PER_NODE = 32;
 
 const HASH = 0x23;
 const PERCENT = 0x25;
@@ -64,7 +68,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
   readonly root: Node<Item> = new Node();
   readonly #prepare: (items: readonly Item[]) => Result;
   #start: State<Item, Result> | undefined = undefined;
-  #budget = SPARE_STATES;
+  #budget = SPARE_SLOTS;
 
   /** `prepare` gets the items of each kind of path once, in order. */
   constructor(prepare: (items: readonly Item[]) => Result) {
@@ -85,7 +89,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
       let child = typeof part === "string" ? node.literals.get(part) : node.param;
       if (!child) {
         child = new Node();
-        this.#budget += 4;
+        this.#budget += SLOTS_PER_NODE;
         if (typeof part === "string") node.literals.set(interned(part), child);
         else node.param = child;
       }
@@ -159,8 +163,8 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
       .filter((node) => node !== undefined);
     const below = [...from.below, ...nodes.flatMap((node) => node.below)];
     const state = new State<Item, Result>(nodes, below);
-    if (this.#budget === 0) return state;
-    this.#budget--;
+    if (this.#budget <= 0) return state;
+    this.#budget -= 4 + below.length + state.literals.length;
     if (literal) literal.value = state;
     else from[segment === "" ? "empty" : "other"] = state;
     return state;

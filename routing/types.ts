@@ -61,3 +61,9 @@ export type Last<State, Params, Valid, Result> =
 
 /** @internal Any value but a function or `undefined`. */
 export type Constant = string | number | boolean | null | (object & { call?: never });
+
+/** @internal A handler or a constant, where what it provides is not tracked. */
+export type Unchecked<State, Pattern> =
+  | Before<State, ParamsOf<Pattern>, unknown, unknown, unknown, unknown>
+  | Provides
+  | Constant;

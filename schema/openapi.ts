@@ -1,7 +1,7 @@
 import { INSIDE } from "../core/exchange.ts";
 import { report } from "../core/log.ts";
 import { encodePath } from "../core/target.ts";
-import type { AnyRouter } from "../router.ts";
+import type { AnyRouter } from "../routing/table.ts";
 import type { Entry } from "../routing/flatten.ts";
 import type { Part, Pattern } from "../routing/pattern.ts";
 import { needsTest } from "../routing/tree.ts";

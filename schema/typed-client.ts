@@ -5,7 +5,7 @@ import { show } from "../core/options.ts";
 import { encodePath } from "../core/target.ts";
 import { isJsonType, mediaTypeOf } from "../core/text.ts";
 import { percentEncode } from "../query.ts";
-import type { AnyRouter } from "../router.ts";
+import type { AnyRouter } from "../routing/table.ts";
 import { parsePattern } from "../routing/pattern.ts";
 import type { TypedClient } from "./client-types.ts";
 

@@ -2,7 +2,7 @@
 
 import { INSIDE } from "../core/exchange.ts";
 import { report } from "../core/log.ts";
-import type { AnyRouter } from "../router.ts";
+import type { AnyRouter } from "../routing/table.ts";
 import type { Timer } from "../routing/flatten.ts";
 
 interface Running {

@@ -49,6 +49,20 @@ const WORKS: Record<string, (name: string, ...rest: never[]) => Promise<Work>> =
       (text) => decode(text),
     );
   },
+  async batch(name) {
+    const { pbatchQueryDecode } = await import("@x/http/query");
+    const list = Array(10).fill(each((n) => `q=hello%20world${n}&page=${n}&limit=25`)).flat();
+    const helper = new Worker(new URL("./decoder.ts", import.meta.url), { type: "module" });
+    const shared = async () => {
+      const theirs = new Promise<object[]>((resolve) =>
+        helper.onmessage = ({ data }) => resolve(data)
+      );
+      helper.postMessage(list.slice(list.length / 2));
+      return [...pbatchQueryDecode(list.slice(0, list.length / 2)), ...await theirs];
+    };
+    const decode = name === "ours" ? () => pbatchQueryDecode(list) : shared;
+    return { answers: await decode(), batch: async () => (await decode()).length };
+  },
   async url(name) {
     const { Url } = await import("@x/http/url");
     return overInputs(

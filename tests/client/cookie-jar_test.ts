@@ -30,6 +30,7 @@ Deno.test("a jar refuses cookies for other sites, and forgets expired ones", () 
       "c=; Max-Age=0",
       "d=1; Max-Age=60",
       "rubbish",
+      `e=${"x".repeat(8192)}`,
     ]
   ) jar.setCookie(line, "https://example.com/");
   assertEquals(jar.toJSON().cookies.map(({ name }) => name), ["d"]);

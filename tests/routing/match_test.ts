@@ -157,3 +157,14 @@ Deno.test("fuzz: a pattern is refused with a TypeError, or routes without a faul
     seeded(1000),
   );
 });
+
+Deno.test("a table with more states than are kept still matches", async () => {
+  const router = new Router();
+  for (let n = 0; n < 700; n++) router.get(`/:any/b${n}`, `b${n}`).get(`/a${n}/x`, `a${n}`);
+  for (let n = 0; n < 700; n++) {
+    assertEquals([await brief(router, `/a${n}/x`), await brief(router, `/a${n}/b${n}`)], [
+      `200 a${n}`,
+      `200 b${n}`,
+    ]);
+  }
+});

@@ -43,3 +43,20 @@ systemTest("startThreaded names the flags that are missing", async () => {
   const { stderr } = await run(Deno.execPath(), denoRun("-N", `${folder.path}/main.ts`, 0));
   assertStringIncludes(stderr, "startThreaded needs --unstable-net and -R");
 }, onLinux);
+
+systemTest("a worker that keeps crashing is given up, and the rest serve on", async () => {
+  using folder = tempFolder({
+    "main.ts": `${PROGRAM} if (!isMainThread) setTimeout(() => { throw new Error("crash"); });`,
+  });
+  const port = freePort();
+  await using program = await startProgram(
+    Deno.execPath(),
+    denoRun("-N -R --unstable-net", `${folder.path}/main.ts`, port),
+    port,
+  );
+  await until(() => program.output().includes("is not replaced"), "the cap", 30_000);
+  assertEquals(program.output().match(/\d+(?= ms)/g), ["100", "200", "400", "800", "1600"]);
+  await until(async () =>
+    (await rawRequest(port, "GET /").catch(() => undefined))?.body === "main"
+  );
+}, onLinux);

@@ -61,3 +61,13 @@ systemTest("a throw in a listener closes that socket, and the process lives", as
   assertEquals(await closed, 1011);
   assertStringIncludes(logs[0], "SyntaxError");
 });
+
+systemTest("a client that answers no ping is closed", async () => {
+  let closed = false;
+  await using server = serve((_req, res) =>
+    res.upgrade((socket) => socket.onclose = () => closed = true, { idleTimeout: 1000 })
+  );
+  using socket = await connect(server.port);
+  await socket.write(`GET / HTTP/1.1\r\nHost: a\r\n${HANDSHAKE}\r\n`);
+  await until(() => closed);
+});

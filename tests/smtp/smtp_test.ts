@@ -238,3 +238,12 @@ mailTest("it runs under -N alone, and the process ends by itself", async () => {
   );
   assertEquals([code, stderr, server.mails.length], [0, "", 1]);
 });
+
+Deno.test("files over maxBytes are refused before any connection", async () => {
+  const client = new SmtpClient("smtp://127.0.0.1:1", ME, "pw", { maxBytes: 3 });
+  await assertRejects(
+    () => client.send(TO, "", { files: [{ data: "ab" }, { data: "cd" }] }),
+    RangeError,
+    "maxBytes",
+  );
+});

@@ -55,7 +55,8 @@ const LIMITS: [name: string, expected: unknown, attempt: () => unknown][] = [
     return statusOf((req) => req.bytes(), { body, headers: { "content-encoding": "gzip" } });
   }],
   [
-    "JSON nested a million deep", 200,
+    "JSON nested a million deep",
+    200,
     () => statusOf((req) => req.json(), { body: "[".repeat(1e6) + "]".repeat(1e6) }),
   ],
   ["form fields", 413, () => statusOf(readsForm, { body: "a=1&".repeat(4e6), headers: FORM })],
@@ -177,7 +178,7 @@ const GROWTH: Record<string, [size: number, prepare: (size: number) => () => unk
     (size) => () => wire([...`GET / HTTP/1.1\r\na: ${"a".repeat(size * 5)}\r\n\r\n`]),
   ],
   "routes": [1000, (size) => () => ask(tableOf(size), "/r1/a")],
-  "check()": [1000, (size) => Router.prototype.check.bind(tableOf(size))],
+  "check()": [3000, (size) => Router.prototype.check.bind(tableOf(size))],
 };
 
 /** The least time of one call, over several tries. */

@@ -24,9 +24,8 @@ export function hasProgram(name: string) {
   return findProgram(name) !== undefined;
 }
 
-/** Runs a program to its end, or for 60 s, and gives its output as text. */
-export async function run(program: string, args: string[], options: Deno.CommandOptions = {}) {
-  const child = new Deno.Command(program, {
+function spawn(program: string, args: string[], options: Deno.CommandOptions) {
+  return new Deno.Command(program, {
     args,
     stdin: "null",
     stdout: "piped",
@@ -34,6 +33,11 @@ export async function run(program: string, args: string[], options: Deno.Command
     ...options,
     env: { NO_COLOR: "1", ...options.env },
   }).spawn();
+}
+
+/** Runs a program to its end, or for 60 s, and gives its output as text. */
+export async function run(program: string, args: string[], options: Deno.CommandOptions = {}) {
+  const child = spawn(program, args, options);
   const deadline = setTimeout(() => child.kill("SIGKILL"), 60_000);
   const { code, stdout, stderr } = await child.output().finally(() => clearTimeout(deadline));
   const decoder = new TextDecoder();
@@ -74,14 +78,7 @@ export async function startProgram(
   port: number,
   options: Deno.CommandOptions = {},
 ) {
-  const child = new Deno.Command(program, {
-    args,
-    stdin: "null",
-    stdout: "piped",
-    stderr: "piped",
-    ...options,
-    env: { NO_COLOR: "1", ...options.env },
-  }).spawn();
+  const child = spawn(program, args, options);
   let output = "";
   let ended = false;
   const collect = async (stream: ReadableStream<Uint8Array<ArrayBuffer>>) => {

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import { Router } from "@x/http";
-import { serveConnection, type ServeConnectionOptions } from "@x/http/wire";
+import { readRequest, serveConnection, type ServeConnectionOptions } from "@x/http/wire";
 import { tempFolder } from "../support/files.ts";
 import { settle, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
@@ -194,4 +194,24 @@ Deno.test("a client that has left is let go, though its handler never answers", 
     (await converse(NEXT, new Router().get("*", () => new Promise(() => {})))).statuses,
     [499],
   );
+});
+
+systemTest("a client that stops reading is cut off after writeTimeout", async () => {
+  await using server = listen(new Router().get("*", new Uint8Array(32 * 2 ** 20)), {
+    writeTimeout: 50,
+  });
+  using socket = await connect(server.port);
+  await socket.write(NEXT);
+  await until(() => server.connections() === 1);
+  await until(() => server.connections() === 0);
+});
+
+Deno.test("an unread body that is too large to skip closes the connection", async () => {
+  const { text } = await converse(post("Content-Length: 20000000\r\n\r\n") + NEXT, new Router());
+  assertMatch(text, /^HTTP\/1.1 404 .*connection: close\r\n\r\nNot Found$/s);
+});
+
+Deno.test("readRequest gives up on a slow head with 408", async () => {
+  const silent = { ...scripted([]), read: () => new Promise<null>(() => {}) };
+  assertEquals(await readRequest(silent, { timeout: 5 }).catch((error) => error.status), 408);
 });
