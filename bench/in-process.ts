@@ -65,12 +65,11 @@ export async function* dispatch(): AsyncGenerator<Row> {
 
 export async function* codecs(): AsyncGenerator<Row> {
   for (
-    const [work, kind, against, target] of [[
-      "queryDecode, five fields",
-      "query",
-      "fast-querystring",
-      1,
-    ], ["new Url and its path", "url", "new URL", 2]] as const
+    const [work, kind, against, target] of [
+      ["queryDecode, five fields", "query", "fast-querystring", 1],
+      ["new Url and its path", "url", "new URL", 2],
+      ["pbatchQueryDecode, 10,000 queries", "batch", "half of them in a worker", undefined],
+    ] as const
   ) {
     const samples = await inWorkers(work, jobsFor(kind, ["ours", against]));
     yield { work, against, target, ...ratio(samples.ours, samples[against], nanoseconds) };

@@ -187,6 +187,7 @@ export function http(
   url: RequestOptions["url"],
   options: ClientOptions = {},
 ): RequestBuilder {
+  if (url === undefined) throw new TypeError('http takes a method and a URL: http("GET", url)');
   return new RequestBuilder({
     method: method.toUpperCase(),
     url: String(url),

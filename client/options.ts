@@ -114,6 +114,12 @@ export interface Merged extends ClientOptions {
   query?: Record<string, unknown>;
 }
 
+/** Names from other clients, which would otherwise be dropped without a word. */
+const CALLED_HERE = new Map([["json", "body"], ["data", "body"], ["searchParams", "query"], [
+  "prefixUrl",
+  "baseUrl",
+], ["baseURL", "baseUrl"]]);
+
 const NO_BODY = { body: undefined, form: undefined, multipart: undefined };
 
 /** Fields as a record, with repeated keys as arrays. */
@@ -138,6 +144,9 @@ export function merge(base: Merged, more: ClientOptions): Merged {
   if (bodies > 1) throw new TypeError("Give only one of body, form and multipart");
   const merged: Record<string, unknown> = bodies === 1 ? { ...base, ...NO_BODY } : { ...base };
   for (const key in more) {
+    if (CALLED_HERE.has(key)) {
+      throw new TypeError(`There is no option ${key}: use ${CALLED_HERE.get(key)}`);
+    }
     const value = more[key as keyof ClientOptions];
     if (value !== undefined) merged[key] = value;
   }

@@ -6,7 +6,8 @@ import type { Range } from "./ranges.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
-const CHUNK = 128 * 1024;
+/** A larger chunk lets more dead ones pile up between garbage collections. */
+const CHUNK = 64 * 1024;
 
 /** Bytes to send as they are, or a range of the file. */
 export type Piece = Bytes | Range;

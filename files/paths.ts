@@ -35,6 +35,11 @@ export function statAtStart(path: string | URL): Deno.FileInfo | undefined {
 
 /** Throws unless `directory` is a folder that may be read. */
 export function checkRoot(directory: string | URL): void {
+  if (typeof directory !== "string" && !(directory instanceof URL)) {
+    throw new TypeError(
+      `A folder to serve is a path or a file URL, as in static("/", "./public"), not ${directory}`,
+    );
+  }
   const info = statAtStart(directory);
   if (info?.isDirectory) return;
   const fault = info ? "it is not a folder" : "there is no such folder";

@@ -73,6 +73,9 @@ export class Server implements AsyncDisposable {
     if ((cert === undefined) !== (key === undefined)) {
       throw new TypeError("TLS needs both cert and key");
     }
+    if ("port" in options) {
+      throw new TypeError("A Server takes its port in listen(host, port) or start(port)");
+    }
     pemList("cert", cert);
     pemList("key", key);
     this.#options = options;

@@ -54,6 +54,11 @@ Deno.test("a builder and a client never change", async () => {
 });
 
 Deno.test("a request that cannot be made says why", async () => {
+  await assertRejects(
+    () => spit("http://a.test", undefined, { json: {} } as never),
+    TypeError,
+    "use body",
+  );
   await assertRejects(() => slurp("example.com/a"), TypeError, "https://");
   await assertRejects(() => slurp("file:///etc/hosts"), TypeError, "not an http");
   await assertRejects(() => slurp("http://a.test", { body: "a" }), TypeError, "GET");
