@@ -18,19 +18,17 @@ const SWEEP_MS = 500;
 
 export class Waiting {
   readonly #waiters = new Roster<Waiter>();
-  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_MS);
+  /** It runs only while requests wait. The first timer of a process takes milliseconds to load. */
+  #sweeper: ReturnType<typeof setInterval> | undefined = undefined;
   /** How many handlers are running, with those whose client has left. */
   #running = 0;
   #onIdle: (() => void) | undefined = undefined;
   /** While it is set, answers are kept here and not delivered. */
   held: (() => void)[] | undefined = undefined;
 
-  constructor() {
-    Deno.unrefTimer(this.#sweeper);
-  }
-
   /** `answer`, unless the request has to be answered before that comes. */
   add(request: Request, info: ConnectionInfo, answer: Promise<Response>): Promise<Response> {
+    this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS);
     return new Promise((resolve) => {
       const seat = this.#waiters.add({ request, info, resolve, sweeps: 0, unwatch: undefined });
       const deliver = (response: Response): void => {
@@ -52,6 +50,7 @@ export class Waiting {
 
   /** Deno keeps a socket until its request is answered, even when the client is long gone. */
   #sweep(): void {
+    if (this.#waiters.size === 0) this.#stopSweeping();
     for (const seat of this.#waiters.seats) {
       const waiter = seat.member;
       if (++waiter.sweeps !== 2) continue;
@@ -63,6 +62,11 @@ export class Waiting {
         );
       } catch { /* A handler has taken the connection for a WebSocket. */ }
     }
+  }
+
+  #stopSweeping(): void {
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
   }
 
   /** Answers in the handlers' place. They may run on, so what Deno would forget is kept for them. */
@@ -85,7 +89,7 @@ export class Waiting {
 
   /** Gives each request that is left the answer of `last`, or none at all. */
   end(last?: () => Response): void {
-    clearInterval(this.#sweeper);
+    this.#stopSweeping();
     for (const seat of this.#waiters.seats) {
       if (last) this.#giveUp(seat, last());
       else this.#waiters.remove(seat);

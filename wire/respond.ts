@@ -1,6 +1,5 @@
 /** A web `Response` on the wire. */
 
-import type { Bytes } from "../core/bytes.ts";
 import { reasonPhrase } from "../core/errors.ts";
 import { listOf } from "../core/fields.ts";
 import { discard, peek } from "../core/stream.ts";
@@ -34,6 +33,7 @@ export async function respond(
   request: RequestHead,
   response: Response,
   keep: boolean,
+  inMemory: boolean,
 ): Promise<boolean> {
   const { status } = response;
   const old = request.version === "HTTP/1.0";
@@ -55,7 +55,7 @@ export async function respond(
     await output.send(finished(status === 204 ? undefined : declared));
     return keep;
   }
-  const body = response.body ? await peek(response.body) : new Uint8Array() as Bytes;
+  const body = await (inMemory || !response.body ? response.bytes() : peek(response.body));
   if (body instanceof Uint8Array) await output.send(finished(body.length), body);
   else {
     const length = declared ?? (old ? Infinity : "chunked");

@@ -12,6 +12,7 @@ import { badRequest, WireError } from "./error.ts";
 import { excerpt, type RequestHead } from "./head.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
+import { type Answerer, WireOwner } from "./owner.ts";
 import { WireBackedRequest } from "./request.ts";
 import { refusal, respond } from "./respond.ts";
 
@@ -101,14 +102,19 @@ export class RoundTrip {
 
   /** Answers, and gives whether the connection is ready for another request. */
   async run(
-    router: { fetch(request: Request, info: ConnectionInfo): Response | Promise<Response> },
+    router: Answerer,
   ): Promise<boolean> {
     const { connection, output } = this.#link;
     const head = this.#head, body = this.#body;
     const { remoteAddr } = connection as ConnectionInfo;
+    const owner = new WireOwner(this.#link.signal);
     let response: Response;
     try {
-      const answer = router.fetch(this.#request, { connection, remoteAddr, version: head.version });
+      const answer = owner.ask(router, this.#request, {
+        connection,
+        remoteAddr,
+        version: head.version,
+      });
       response = answer instanceof Promise ? await this.#unlessLeft(answer) : answer;
     } catch {
       await output.send(refusal(new WireError(500, "Internal Server Error")));
@@ -118,7 +124,13 @@ export class RoundTrip {
     if (this.#awaitsContinue && response.ok) this.#continue();
     this.#answering = true;
     if (this.#continuing) await this.#continuing;
-    const kept = await respond(output, head, response, this.#mayKeep(response.status));
+    const kept = await respond(
+      output,
+      head,
+      response,
+      this.#mayKeep(response.status),
+      owner.inMemory,
+    );
     this.#over = true;
     return kept && (!body || await this.#skip(body));
   }

@@ -1,12 +1,13 @@
 /** A router on one connection, with keep-alive and pipelining. */
 
-import type { Connection, ConnectionInfo } from "../core/exchange.ts";
+import type { Connection } from "../core/exchange.ts";
 import { delay } from "../core/options.ts";
 import { Clock } from "./clock.ts";
 import { WireError } from "./error.ts";
 import { RequestParser } from "./head.ts";
 import { Input } from "./input.ts";
 import { Output } from "./output.ts";
+import type { Answerer } from "./owner.ts";
 import { nextHead } from "./read.ts";
 import { refusal } from "./respond.ts";
 import { type Link, RoundTrip } from "./round-trip.ts";
@@ -17,7 +18,7 @@ export interface ServeConnectionOptions {
   headTimeout?: number;
   /** Milliseconds for which the client may take no bytes of an answer. Default: 30,000. */
   writeTimeout?: number;
-  /** Closes the connection when it aborts, after the answer that is under way. */
+  /** Closes the connection when it aborts, after the answer that is under way. An event stream is ended. */
   signal?: AbortSignal;
 }
 
@@ -40,7 +41,7 @@ const LINGER_MS = 1000;
  */
 export async function serveConnection(
   connection: Connection,
-  router: { fetch(request: Request, info: ConnectionInfo): Response | Promise<Response> },
+  router: Answerer,
   { headTimeout = 10_000, writeTimeout = 30_000, signal }: ServeConnectionOptions = {},
 ): Promise<void> {
   if (typeof router?.fetch !== "function") throw new TypeError("serveConnection needs a Router");

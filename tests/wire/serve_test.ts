@@ -215,3 +215,37 @@ Deno.test("readRequest gives up on a slow head with 408", async () => {
   const silent = { ...scripted([]), read: () => new Promise<null>(() => {}) };
   assertEquals(await readRequest(silent, { timeout: 5 }).catch((error) => error.status), 408);
 });
+
+systemTest("the signal ends an event stream, and then the connection", async () => {
+  const abort = new AbortController();
+  await using server = listen(
+    new Router().get("*", (_req, res) =>
+      res.sendEvents((async function* () {
+        yield "a";
+        await new Promise(() => {});
+      })())),
+    { signal: abort.signal },
+  );
+  using socket = await connect(server.port);
+  await socket.write(NEXT);
+  await socket.read("data: a");
+  abort.abort();
+  assertMatch(await socket.read(), /0\r\n\r\n$/);
+});
+
+Deno.test("a Router is written as any other answerer with its answers would be", async () => {
+  await fc.assert(
+    fc.asyncProperty(
+      fc.oneof(fc.string({ unit: "binary" }), fc.jsonValue(), fc.uint8Array()),
+      async (value) => {
+        const router = new Router().get("*", () => value);
+        const [direct, wrapped] = [
+          await converse(NEXT, router),
+          await converse(NEXT, { fetch: router.fetch }),
+        ];
+        assertEquals(direct.text.replace(/date: .*/, ""), wrapped.text.replace(/date: .*/, ""));
+      },
+    ),
+    seeded(100),
+  );
+});
