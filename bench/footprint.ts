@@ -122,40 +122,39 @@ export async function* memory(): AsyncGenerator<Row> {
   }
 }
 
-export async function* types(): AsyncGenerator<Row> {
+/** The seconds that `deno check` takes for a router with `count` routes, and a call to the last. */
+async function checkTime(count: number) {
+  const last = count / 2 - 1;
   const routes = Array.from(
-    { length: 150 },
+    { length: count / 2 },
     (_, n) =>
       `.get("/things${n}/:id", (req) => ({ id: req.params.id, n${n}: new Date() }))
      .post("/things${n}/:id", validate({ body: z.object({ f${n}: z.string() }) }), (req) => req.valid.body)`,
   );
-  const seconds = [];
-  for (let round = 0; round < 3; round++) {
-    // A new folder each time, since Deno remembers what it has checked.
-    using folder = tempFolder({
-      "app.ts": `import { Router, typedClient, validate } from "@x/http";
-        import { z } from "zod";
-        const router = new Router()${routes.join("\n")};
-        const api = typedClient<typeof router>("http://localhost");
-        (await api.post("/things149/:id", { params: { id: 1 }, body: { f149: "" } })).f149 satisfies string;
-        // @ts-expect-error: the body is another route's
-        await api.post("/things0/:id", { params: { id: 1 }, body: { f149: "" } });`,
-    });
-    const began = performance.now();
-    const { code, stderr } = await run(Deno.execPath(), [
-      "check",
-      "--config",
-      projectPath("deno.json"),
-      `${folder.path}/app.ts`,
-    ]);
-    if (code !== 0) throw new Error(stderr);
-    seconds.push((performance.now() - began) / 1000);
-  }
-  yield {
-    work: "Type-checking a chain of 300 routes",
-    against: "",
-    value: quantile(seconds),
-    unit: "s",
-    target: 5,
-  };
+  // A new folder each time, since Deno remembers what it has checked.
+  using folder = tempFolder({
+    "app.ts": `import { Router, typedClient, validate } from "@x/http";
+      import { z } from "zod";
+      const router = new Router()${routes.join("\n")};
+      const api = typedClient<typeof router>("http://localhost");
+      const result = await api.post("/things${last}/:id", { params: { id: 1 }, body: { f${last}: "" } });
+      // @ts-expect-error: the result is typed
+      result.f${last} satisfies number;`,
+  });
+  const began = performance.now();
+  const { code, stderr } = await run(Deno.execPath(), [
+    "check",
+    "--config",
+    projectPath("deno.json"),
+    `${folder.path}/app.ts`,
+  ]);
+  if (code !== 0) throw new Error(stderr);
+  return (performance.now() - began) / 1000;
+}
+
+export async function* types(): AsyncGenerator<Row> {
+  const { many, few } = await rounds(7, { many: () => checkTime(300), few: () => checkTime(2) });
+  const time = { against: "", unit: "s" };
+  yield { work: "Type-checking a chain of 300 routes", value: quantile(many), target: 5, ...time };
+  yield { work: "Type-checking a chain of 2 routes", value: quantile(few), ...time };
 }

@@ -1,5 +1,7 @@
 /** Learns that a client has left before its answer. Only `request.signal` tells that. */
 
+import { oneHeader } from "./inner.ts";
+
 const WARNING = "Deno.serve: request.signal aborts on successful responses";
 let muted = false;
 
@@ -17,8 +19,18 @@ function muteWarning(): void {
   console.warn = filter;
 }
 
+/** An upgrade aborts the signal too, and closes the request. */
+function mayUpgrade(request: Request): boolean {
+  try {
+    return /websocket/i.test(oneHeader(request, "upgrade") ?? "");
+  } catch {
+    return true;
+  }
+}
+
 /** Calls `onLeave` if the client leaves before the returned function is called. */
 export function watchDeparture(request: Request, native: boolean, onLeave: () => void): () => void {
+  if (native && mayUpgrade(request)) return () => {};
   if (native && !muted) muteWarning();
   const { signal } = request;
   if (signal.aborted) onLeave();

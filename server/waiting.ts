@@ -54,13 +54,8 @@ export class Waiting {
     for (const seat of this.#waiters.seats) {
       const waiter = seat.member;
       if (++waiter.sweeps !== 2) continue;
-      try {
-        waiter.unwatch = watchDeparture(
-          waiter.request,
-          true,
-          () => this.#giveUp(seat, new Response(null, { status: 499 })),
-        );
-      } catch { /* A handler has taken the connection for a WebSocket. */ }
+      const onLeave = (): void => this.#giveUp(seat, new Response(null, { status: 499 }));
+      waiter.unwatch = watchDeparture(waiter.request, true, onLeave);
     }
   }
 

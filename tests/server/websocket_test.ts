@@ -2,7 +2,7 @@ import { assertEquals, assertStringIncludes } from "@std/assert";
 import { Router } from "@x/http";
 import { ask, serve, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
-import { until } from "../support/process.ts";
+import { sleep, until } from "../support/process.ts";
 import { connect, HANDSHAKE, openWebSocket } from "../support/socket.ts";
 
 Deno.test("a plain request to a WebSocket route gets 426", async () => {
@@ -70,4 +70,24 @@ systemTest("a client that answers no ping is closed", async () => {
   using socket = await connect(server.port);
   await socket.write(`GET / HTTP/1.1\r\nHost: a\r\n${HANDSHAKE}\r\n`);
   await until(() => closed);
+});
+
+systemTest("an upgrade that comes late is not taken for the client's leaving", async () => {
+  await using server = serve(
+    new Router()
+      .get("/ours", async ({ signal }, res) => {
+        await sleep(1200);
+        res.upgrade((socket) => socket.send(`${signal.aborted}`));
+      })
+      .get("/own", async (req) => {
+        const { socket, response } = Deno.upgradeWebSocket(req.raw);
+        socket.onopen = () => socket.send(`${req.signal.aborted}`);
+        await sleep(1200);
+        return response;
+      }),
+  );
+  await Promise.all(["ours", "own"].map(async (path) => {
+    const { messages } = await openWebSocket(`${server.url}/${path}`);
+    await until(() => messages[0] === "false");
+  }));
 });
