@@ -29,11 +29,15 @@ class Incoming implements Source<Bytes> {
   readonly #source: Source | undefined;
   readonly #limit: number;
   readonly #timeout: number;
+  readonly #native: boolean;
   #size = 0;
+  #lastRead: unknown = undefined;
+  #endWait: (() => void) | undefined = undefined;
 
   constructor(exchange: Exchange) {
     const declared = Number(exchange.headers.get("content-length") ?? 0);
     this.#limit = limitOf(exchange);
+    this.#native = exchange.native;
     this.#timeout = exchange.place.settings.bodyTimeout;
     if (declared > this.#limit) throw tooLarge(this.#limit);
     const { body } = exchange.request;
@@ -45,7 +49,7 @@ class Incoming implements Source<Bytes> {
     if (!this.#source) return END;
     let result: IteratorResult<unknown>;
     try {
-      const read = this.#source.next();
+      const read = this.#lastRead = this.#source.next();
       // A timer costs more than a read, so bytes at hand go without one.
       result = await atHand(read) ?? await this.#inTime(read);
     } catch (cause) {
@@ -58,17 +62,22 @@ class Incoming implements Source<Bytes> {
     return { done: false, value };
   }
 
-  #inTime<Value>(read: PromiseLike<Value> | Value): Promise<Value> {
+  #inTime(read: ReturnType<Source["next"]>): Promise<IteratorResult<unknown>> {
     return new Promise((resolve, reject) => {
       const silence = (): void =>
         reject(new HttpError(408, `The body was silent for ${this.#timeout} ms`));
       const timer = setTimeout(silence, this.#timeout);
+      this.#endWait = () => (clearTimeout(timer), resolve(END));
       Promise.resolve(read).then(resolve, reject).finally(() => clearTimeout(timer));
     });
   }
 
+  /** Deno never frees a read that is pending when its stream is cancelled, so that ends first. */
   cancel(): void {
-    this.#source?.cancel();
+    this.#endWait?.();
+    const cancel = (): void => this.#source?.cancel();
+    if (this.#native) Promise.resolve(this.#lastRead).then(cancel, cancel);
+    else cancel();
   }
 }
 

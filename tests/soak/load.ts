@@ -123,6 +123,6 @@ export async function load(kind: "native" | "wire", count: number) {
     after.handles <= before.handles && after.streams === 0,
     "Handles or streams are left open",
   );
-  assert(after.heapMiB < before.heapMiB + 2, "The heap has grown");
+  assert(after.heapMiB < before.heapMiB + 1.5, "The heap has grown");
   assert(after.residentMiB < before.residentMiB * 1.5, "The process has grown");
 }
