@@ -9,10 +9,19 @@ const source = `npm:deno-std@${readJson("package.json").devDependencies["deno-st
 // These do not load from the npm package.
 const BROKEN = new Set(["http/mod.js", "http/file_server.js"]);
 
-// Tests rely on these to narrow types. Every other export is declared as `any`.
+// As on JSR, so that a test which checks here also checks there.
+// Every other export is declared as `any`.
 const ERROR_CLASS = "abstract new (...args: any[]) => E";
 const SIGNATURES = {
   assert: ["(value: unknown, message?: string): asserts value"],
+  assertEquals: ["<T>(actual: T, expected: T, message?: string): void"],
+  assertNotEquals: ["<T>(actual: T, expected: T, message?: string): void"],
+  assertMatch: ["(actual: string, expected: RegExp, message?: string): void"],
+  assertNotMatch: ["(actual: string, expected: RegExp, message?: string): void"],
+  assertStringIncludes: ["(actual: string, expected: string, message?: string): void"],
+  assertObjectMatch: [
+    "(actual: Record<PropertyKey, any>, expected: Record<PropertyKey, unknown>): void",
+  ],
   assertExists: ["<T>(value: T, message?: string): asserts value is NonNullable<T>"],
   assertInstanceOf: [
     `<E>(value: unknown, type: ${ERROR_CLASS}, message?: string): asserts value is E`,

@@ -13,7 +13,7 @@ import { freePort, sleep, until } from "../support/process.ts";
 import { rawServer } from "../support/socket.ts";
 
 async function failure(work: Promise<unknown>) {
-  return await assertRejects(() => work, ClientError) as ClientError;
+  return await assertRejects(() => work, ClientError);
 }
 
 systemTest("a refused connection names the method and URL, and no secret", async () => {

@@ -59,7 +59,7 @@ systemTest("a loop, another scheme and a spent stream each end the redirects", a
     ] as const
   ) {
     assertEquals(
-      (await assertRejects(() => call.send(), ClientError, cause) as ClientError).code,
+      (await assertRejects(() => call.send(), ClientError, cause)).code,
       "redirects",
     );
   }

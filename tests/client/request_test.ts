@@ -141,7 +141,7 @@ systemTest("send resolves for any status, and the readers throw from 400 on", as
       () => missing.events().next(),
     ]
   ) {
-    const error = await assertRejects(read, ClientError) as ClientError;
+    const error = await assertRejects(read, ClientError);
     assertEquals([error.code, error.status, error.response!.json()], ["status", 404, { e: 1 }]);
   }
   assertEquals(await http("GET", `${server.url}/none`).json(), undefined);
@@ -169,7 +169,7 @@ Deno.test("a reply that cannot be decoded is a parse error that names the cause"
       ClientError,
       cause,
     );
-    assertEquals((error as ClientError).code, "parse");
+    assertEquals(error.code, "parse");
   }
 });
 

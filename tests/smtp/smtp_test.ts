@@ -62,7 +62,7 @@ const mailTest = (name: string, fn: () => Promise<void>) =>
   systemTest(name, fn, canMakeCertificate);
 
 async function failure(work: Promise<unknown>, stage: string, message: RegExp) {
-  const error = await assertRejects(() => work, SmtpError) as SmtpError;
+  const error = await assertRejects(() => work, SmtpError);
   assertMatch(error.message, message);
   assertEquals(error.stage, stage);
   return error;

@@ -44,7 +44,7 @@ Deno.test("a head is undefined until it is complete", () => {
     (assertThrows(
       () => parseRequestHead(encode(`GET /${"a".repeat(65536)}`)),
       WireError,
-    ) as WireError).status,
+    )).status,
     431,
   );
 });
@@ -75,7 +75,7 @@ Deno.test("a body over maxBytes is a 413, sized or chunked", async () => {
   for (const raw of [SIZED, CHUNKED]) {
     const request = (await readRequest(scripted([raw])))!;
     assertEquals(
-      (await assertRejects(() => readBody(request, { maxBytes: 1 }), WireError) as WireError)
+      (await assertRejects(() => readBody(request, { maxBytes: 1 }), WireError))
         .status,
       413,
     );
