@@ -7,9 +7,10 @@ import {
 } from "@std/assert";
 import { ClientError, http, request, slurp } from "@x/http";
 import { canMakeCertificate, certificate } from "../support/certificate.ts";
+import { tempFolder } from "../support/files.ts";
 import { serve, through } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
-import { freePort, sleep, until } from "../support/process.ts";
+import { denoRun, freePort, run, sleep, until } from "../support/process.ts";
 import { rawServer } from "../support/socket.ts";
 
 async function failure(work: Promise<unknown>) {
@@ -130,4 +131,28 @@ systemTest("the timeout is over all attempts", async () => {
   });
   assertEquals((await failure(slurp(server.url, { timeout: 500, retry: 3 }))).code, "timeout");
   assert(tries <= 2);
+});
+
+systemTest("a call keeps the process alive until it ends, and no longer", async () => {
+  using folder = tempFolder({
+    "main.ts": `import { slurp } from "@x/http/client";
+    const call = (timeout, fetch) => slurp("http://a.test", { timeout, fetch }).catch((error) => error.code);
+    const quick = () => new Response("quick"), never = () => new Promise(() => {});
+    console.log(await call(500, quick), await call(600, never), await call(1e9, quick));`,
+  });
+  const { code, stdout } = await run(Deno.execPath(), denoRun("", `${folder.path}/main.ts`));
+  assertEquals([code, stdout], [0, "quick timeout quick\n"]);
+});
+
+Deno.test("calls that share the timer each keep their own deadline", async () => {
+  const ended: number[] = [];
+  const fetch = () => new Promise<Response>(() => {});
+  await slurp("http://a.test", { timeout: 5, fetch: () => new Response() });
+  await sleep(20);
+  await Promise.all(
+    [300, 10, 150].map((timeout) =>
+      failure(slurp("http://a.test", { timeout, fetch })).then(() => ended.push(timeout))
+    ),
+  );
+  assertEquals(ended, [10, 150, 300]);
 });
