@@ -2,7 +2,7 @@
 
 import { type ClientOptions, type FilePart, merge } from "../client/options.ts";
 import type { Spec } from "../client/send.ts";
-import { concat } from "../core/bytes.ts";
+import { concat, utf8AsLatin1 } from "../core/bytes.ts";
 import { TOKEN } from "../core/fields.ts";
 import { URL_ENCODED } from "../core/form.ts";
 import { show } from "../core/options.ts";
@@ -47,7 +47,7 @@ function headerOf(line: string): [string, string | null] {
   const [, name = "", value = ""] = /^([^:]*):[ \t]*(.*)$/.exec(line) ?? [];
   if (!TOKEN.test(name)) throw new UsageError(`-H takes "name: value", not ${show(line)}`);
   // A header has one character for each byte, and curl sends the terminal's UTF-8 as it is.
-  const bytes = Array.from(chunkBytes(value), (byte) => String.fromCharCode(byte)).join("");
+  const bytes = utf8AsLatin1(value);
   return [name, bytes === "" ? null : bytes];
 }
 

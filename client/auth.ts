@@ -1,8 +1,8 @@
 /** The `Authorization` header: Basic (RFC 7617), Bearer (RFC 6750) and Digest (RFC 7616). */
 
+import { latin1Bytes, utf8AsLatin1 } from "../core/bytes.ts";
 import { hexDigest } from "../core/digest.ts";
 import { checkValue } from "../core/fields.ts";
-import { chunkBytes } from "../core/stream.ts";
 import { percentEncode } from "../query.ts";
 import type { Auth } from "./options.ts";
 
@@ -29,7 +29,7 @@ export function preemptive(auth: Auth): string | undefined {
   }
   if ("digest" in auth) return undefined;
   if (login[0].includes(":")) throw new TypeError('A user name for Basic cannot hold ":"');
-  return `Basic ${btoa(String.fromCharCode(...chunkBytes(login.join(":"))))}`;
+  return `Basic ${btoa(utf8AsLatin1(login.join(":")))}`;
 }
 
 /** RFC 9110 section 11.6.1. It never throws: what makes no sense is skipped. */
@@ -70,19 +70,18 @@ export function answerDigest(
   const hash = (...parts: string[]): string =>
     hexDigest(
       HASHES.get(hashName(challenge))!,
-      Uint8Array.from(parts.join(":"), (char) => char.charCodeAt(0)),
+      latin1Bytes(parts.join(":")),
     );
-  const utf8 = (text: string): string => String.fromCharCode(...chunkBytes(text));
   const quote = (text: string): string => `"${text.replace(/["\\]/g, "\\$&")}"`;
   const count = "00000001";
-  let secret = hash(utf8(user), realm, utf8(password));
+  let secret = hash(utf8AsLatin1(user), realm, utf8AsLatin1(password));
   const perSession = /-sess$/i.test(algorithm ?? "");
   if (perSession) secret = hash(secret, nonce, cnonce);
   const response = hash(secret, nonce, ...(qop ? [count, cnonce, "auth"] : []), hash(method, uri));
   const hashed = userhash?.toLowerCase() === "true";
   return "Digest " + [
     hashed
-      ? `username="${hash(utf8(user), realm)}"`
+      ? `username="${hash(utf8AsLatin1(user), realm)}"`
       : /^[ -~]*$/.test(user)
       ? `username=${quote(user)}`
       : `username*=UTF-8''${percentEncode(user).replaceAll("'", "%27")}`,

@@ -1,9 +1,8 @@
 /** Reads the body of a reply, within the call's limits. */
 
 import { type Bytes, Collector } from "../core/bytes.ts";
-import { chunkBytes, open, type Source } from "../core/stream.ts";
+import { chunkBytes, open, release, type Source } from "../core/stream.ts";
 import type { Call } from "./call.ts";
-import { release } from "./follow.ts";
 import { ClientResponse, type Head, headOnly } from "./response.ts";
 import { networkError } from "./transport.ts";
 

@@ -1,5 +1,6 @@
 /** One attempt: a request, then its redirects and Digest challenges, with the jar at every hop. */
 
+import { release } from "../core/stream.ts";
 import { answerDigest, type Challenge, pickDigest, preemptive } from "./auth.ts";
 import type { Call } from "./call.ts";
 import { type Auth, withoutCredentials } from "./options.ts";
@@ -10,10 +11,6 @@ import { type Hop, transmit } from "./transport.ts";
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** One answer, and one more if the server says that its nonce was stale. */
 const MAX_CHALLENGES = 2;
-
-export function release(response: Response): void {
-  response.body?.cancel().catch(() => {});
-}
 
 export async function follow(call: Call, first: Hop, auth: Auth | undefined): Promise<Head> {
   const { jar, redirects = 20 } = call.options;

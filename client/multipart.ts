@@ -3,7 +3,7 @@
 import type { Bytes } from "../core/bytes.ts";
 import { checkValue } from "../core/fields.ts";
 import { chunkBytes } from "../core/stream.ts";
-import { shown } from "../files/paths.ts";
+import { baseName } from "../files/paths.ts";
 import type { ClientOptions, FilePart, Part } from "./options.ts";
 
 interface Piece {
@@ -50,8 +50,8 @@ async function describe(name: string, part: NonNullable<Part>): Promise<[head: s
   if ((path === undefined) === (data === undefined)) {
     throw new TypeError(`The multipart field "${name}" must be text, a Blob, { path } or { data }`);
   }
-  const own = path === undefined ? (data as File).name : shown(path);
-  const filename = file.filename ?? own?.split(/[/\\]/).pop() ?? "blob";
+  const own = path ?? (data as File).name;
+  const filename = file.filename ?? (own === undefined ? "blob" : baseName(own));
   // The table of media types is large, so it is loaded only when it is needed.
   const type = file.type || (data as Blob | undefined)?.type ||
     (await import("../files/mime.ts")).mimeForPath(filename);

@@ -13,6 +13,16 @@ export function concat(chunks: readonly Uint8Array[]): Bytes {
   return whole;
 }
 
+/** The bytes of text that has one character for each, as a header or the result of `atob` has. */
+export function latin1Bytes(text: string): Bytes {
+  return Uint8Array.from(text, (char) => char.charCodeAt(0));
+}
+
+/** The UTF-8 of `text`, with one character for each byte, as a header or `btoa` takes it. */
+export function utf8AsLatin1(text: string): string {
+  return Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join("");
+}
+
 /** Gathers a body. Chunks are joined in runs, since a tiny one costs far more than its bytes. */
 export class Collector {
   readonly #chunks: Uint8Array[] = [];

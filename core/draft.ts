@@ -4,7 +4,7 @@ import type { Bytes } from "./bytes.ts";
 import { Fields } from "./fields.ts";
 import { Html } from "./html.ts";
 import { Reply } from "./reply.ts";
-import { asBytes, discard, isStream, type Streamable } from "./stream.ts";
+import { asBytes, discard, isStream, release, type Streamable } from "./stream.ts";
 
 export const TEXT = "text/plain;charset=UTF-8";
 export const HTML = "text/html; charset=utf-8";
@@ -157,7 +157,7 @@ export class Draft {
   withdraw(replacement: Body = null): void {
     this.#answered = false;
     this.type = undefined;
-    if (this.whole?.body) discard(this.whole.body);
+    if (this.whole) release(this.whole);
     if (this.body !== replacement) this.dropBody();
     this.whole = this.pending = undefined;
     this.unpacked = false;

@@ -4,7 +4,7 @@
  */
 
 import { decoding } from "./body.ts";
-import type { Bytes } from "./bytes.ts";
+import { type Bytes, latin1Bytes } from "./bytes.ts";
 import { HttpError } from "./errors.ts";
 import { show } from "./options.ts";
 import { decodeEscapes, decoderFor, decodeText, decodeWith, parameterOf } from "./text.ts";
@@ -101,6 +101,6 @@ function nameParameter(disposition: string | null, key: string): string | undefi
     const word = /^=\?([\w-]+)\?b\?((?:[a-z\d+/]{4})*(?:[a-z\d+/]{2}[a-z\d+/=]=)?)\?=$/i
       .exec(value ?? "");
     if (!word) return value?.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
-    return decodeWith(decoderFor(word[1]), Uint8Array.from(atob(word[2]), (c) => c.charCodeAt(0)));
+    return decodeWith(decoderFor(word[1]), latin1Bytes(atob(word[2])));
   });
 }

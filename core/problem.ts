@@ -55,16 +55,9 @@ export function giveFailure(exchange: Exchange, draft: Draft, error: unknown): v
 /** Negotiation costs time in proportion to the header, and no real one is near this long. */
 const MAX_ACCEPT = 1024;
 
-/** The one of `types` that the request prefers. */
-export function preferredType(exchange: Exchange, ...types: string[]): string | undefined {
-  const { headers } = exchange;
-  return (headers.get("accept")?.length ?? 0) > MAX_ACCEPT
-    ? types[0]
-    : accepts({ headers }, ...types);
-}
-
-function prefersJson(exchange: Exchange): boolean {
-  if (!/json/i.test(exchange.headers.get("accept") ?? "")) return false;
-  const type = preferredType(exchange, "text/plain", "text/html", PROBLEM, "application/json");
+function prefersJson({ headers }: Exchange): boolean {
+  const accept = headers.get("accept") ?? "";
+  if (accept.length > MAX_ACCEPT || !/json/i.test(accept)) return false;
+  const type = accepts({ headers }, "text/plain", "text/html", PROBLEM, "application/json");
   return type?.endsWith("json") ?? false;
 }

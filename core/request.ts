@@ -145,6 +145,7 @@ export class HttpRequest<
 
   /** Whether the header was sent. */
   hasHeader(name: string): boolean {
+    // Unlike `get`, `has` makes Deno copy every header.
     return this.headers.get(name) !== null;
   }
 

@@ -76,6 +76,11 @@ export function discard(stream: Streamable): void {
   if (!(stream instanceof ReadableStream && stream.locked)) open(stream).cancel();
 }
 
+/** Releases the body of a response that nobody will read. */
+export function release(response: Response): void {
+  response.body?.cancel().catch(ignore);
+}
+
 /** The bytes of an `ArrayBuffer` or a view of one, else `undefined`. */
 export function asBytes(value: unknown): Bytes | undefined {
   if (value instanceof Uint8Array) return value as Bytes;

@@ -39,7 +39,7 @@ export function parameterOf(header: string | null, name: string): string | undef
 }
 
 /** The charset that a byte-order mark announces. */
-export function markedCharset(bytes: Uint8Array): string | undefined {
+function markedCharset(bytes: Uint8Array): string | undefined {
   const pair = bytes[0] << 8 | bytes[1];
   if (pair === 0xefbb && bytes[2] === 0xbf) return "utf-8";
   if (pair === 0xfffe) return bytes[2] === 0 && bytes[3] === 0 ? "utf-32le" : "utf-16le";

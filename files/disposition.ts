@@ -1,9 +1,9 @@
 import { percentEncode } from "../query.ts";
-import { shown } from "./paths.ts";
+import { baseName } from "./paths.ts";
 
 /** A `Content-Disposition` (RFC 6266) that saves a file under `filename`, or else its own name. */
 export function attachment(path: string | URL, filename: string | undefined): string {
-  const name = (filename ?? shown(path)).split(/[/\\]/).pop()!.replace(/\p{Cc}/gu, "_");
+  const name = baseName(filename ?? path).replace(/\p{Cc}/gu, "_");
   const plain = name.replace(/[^ -~]|["%]/gu, "_");
   if (plain === name) return `attachment; filename="${name}"`;
   const extended = percentEncode(name)

@@ -22,7 +22,7 @@ export interface Listed {
 }
 
 /** A listing shows no more entries than this. */
-export const MAX_LISTED = 5000;
+const MAX_LISTED = 5000;
 
 export class Folder {
   readonly #root: () => Promise<string>;

@@ -5,7 +5,7 @@ import { commonType } from "./common-types.ts";
 import { type Entry, orMiss } from "./confine.ts";
 
 /** A file up to this size is read whole and may be cached. A larger one is streamed. */
-export const SMALL_FILE = 1024 * 1024;
+const SMALL_FILE = 1024 * 1024;
 
 /** One form of a file: as it is, or precompressed. */
 export interface Representation {

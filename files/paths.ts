@@ -51,3 +51,8 @@ export function checkRoot(directory: string | URL): void {
 export function shown(path: string | URL): string {
   return path instanceof URL ? percentDecode(path.pathname.replaceAll("+", "%2B")) : path;
 }
+
+/** The last name in a path, whichever system's separators it has. */
+export function baseName(path: string | URL): string {
+  return shown(path).split(/[/\\]/).pop()!;
+}

@@ -1,4 +1,5 @@
 import { challengeFor, credentialsOf, unauthorized } from "../core/authorization.ts";
+import { latin1Bytes } from "../core/bytes.ts";
 import { sameSecret } from "../core/digest.ts";
 import type { Provider } from "../core/handler.ts";
 import type { HttpRequest } from "../core/request.ts";
@@ -57,9 +58,7 @@ function decode(base64: string): string {
   let latin1 = "";
   try {
     latin1 = atob(base64);
-    return new TextDecoder("utf-8", { fatal: true }).decode(
-      Uint8Array.from(latin1, (char) => char.charCodeAt(0)),
-    );
+    return new TextDecoder("utf-8", { fatal: true }).decode(latin1Bytes(latin1));
   } catch {
     return latin1;
   }

@@ -28,7 +28,7 @@ export class Listener implements Owner {
   readonly servedBy: string | undefined;
   readonly #server: Deno.HttpServer<Deno.NetAddr>;
   readonly #cut = new AbortController();
-  readonly #waiting: Waiting;
+  readonly #waiting = new Waiting();
   /** A way to end each event stream and WebSocket. */
   readonly #live = new Set<() => void>();
   /** A way to break off each of the other streams that handlers feed. */
@@ -64,7 +64,6 @@ export class Listener implements Owner {
       else if (!(answer instanceof Promise)) return answer;
       return this.#waiting.add(request, info, Promise.resolve(answer));
     });
-    this.#waiting = new Waiting();
   }
 
   get address(): Deno.NetAddr {

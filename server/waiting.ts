@@ -3,6 +3,7 @@
 import { watchDeparture } from "../core/departure.ts";
 import type { ConnectionInfo } from "../core/exchange.ts";
 import { Roster, type Seat } from "../core/roster.ts";
+import { release } from "../core/stream.ts";
 
 interface Waiter {
   readonly request: Request;
@@ -33,7 +34,7 @@ export class Waiting {
       const seat = this.#waiters.add({ request, info, resolve, sweeps: 0, unwatch: undefined });
       const deliver = (response: Response): void => {
         if (this.held) return void this.held.push(() => deliver(response));
-        if (!this.#answer(seat, response)) response.body?.cancel().catch(() => {});
+        if (!this.#answer(seat, response)) release(response);
         if (--this.#running === 0) this.#onIdle?.();
       };
       this.#running++;

@@ -3,7 +3,7 @@
 import { checkValue } from "../core/fields.ts";
 import { show } from "../core/options.ts";
 import { chunkBytes } from "../core/stream.ts";
-import { shown } from "../files/paths.ts";
+import { baseName } from "../files/paths.ts";
 
 /** A file of a mail. */
 export interface Attachment {
@@ -59,7 +59,7 @@ export async function loadAttachments(
       count(data.size);
       bytes = await data.bytes();
     } else count((bytes = chunkBytes(data)).length);
-    const own = path === undefined ? (data as File).name : shown(path).split(/[/\\]/).pop();
+    const own = path === undefined ? (data as File).name : baseName(path);
     const type = given.type || (data as Blob | undefined)?.type;
     loaded.push({
       content: bytes,

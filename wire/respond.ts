@@ -2,7 +2,7 @@
 
 import { reasonPhrase } from "../core/errors.ts";
 import { listOf } from "../core/fields.ts";
-import { discard, peek } from "../core/stream.ts";
+import { peek, release } from "../core/stream.ts";
 import { isBodiless } from "./body.ts";
 import type { WireError } from "./error.ts";
 import type { RequestHead } from "./head.ts";
@@ -51,7 +51,7 @@ export async function respond(
     (!keep ? "connection: close\r\n\r\n" : old ? "connection: keep-alive\r\n\r\n" : "\r\n");
 
   if (isBodiless(status, request.method)) {
-    if (response.body) discard(response.body);
+    release(response);
     await output.send(finished(status === 204 ? undefined : declared));
     return keep;
   }

@@ -5,7 +5,7 @@ import { watchDeparture } from "../core/departure.ts";
 import { HttpError } from "../core/errors.ts";
 import type { Connection, ConnectionInfo } from "../core/exchange.ts";
 import { listOf } from "../core/fields.ts";
-import { byteStream, discard } from "../core/stream.ts";
+import { byteStream, release } from "../core/stream.ts";
 import { bodyOf, type BodyReader } from "./body.ts";
 import type { Clock } from "./clock.ts";
 import { badRequest, WireError } from "./error.ts";
@@ -145,7 +145,7 @@ export class RoundTrip {
         const unwatch = watchDeparture(this.#request, false, () => {
           this.#failed = true;
           resolve(new Response(null, { status: 499 }));
-          answer.then(({ body }) => body && discard(body), () => {});
+          answer.then(release, () => {});
         });
         answer.finally(unwatch).then(resolve, reject);
       });
