@@ -4,16 +4,21 @@
  * @module
  */
 
-import { originOf } from "./core/address.ts";
-import { type ConnectionInfo, INSIDE } from "./core/exchange.ts";
-import { TOKEN } from "./core/fields.ts";
-import { type ErrorHandler, type Handler, middleware, type Provides } from "./core/handler.ts";
-import { report } from "./core/log.ts";
-import { atLeast, MAX_DELAY, show } from "./core/options.ts";
-import { check } from "./routing/check.ts";
-import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./routing/pattern.ts";
-import { Registry, type RouterOptions } from "./routing/registry.ts";
-import { type AnyRouter, type RouteMatch, Table } from "./routing/table.ts";
+import { originOf } from "./src/protocol/hosts.ts";
+import { type ConnectionInfo, INSIDE } from "./src/exchange/exchange.ts";
+import { TOKEN } from "./src/protocol/fields.ts";
+import {
+  type ErrorHandler,
+  type Handler,
+  middleware,
+  type Provides,
+} from "./src/routing/handler.ts";
+import { report } from "./src/base/log.ts";
+import { atLeast, MAX_DELAY, show } from "./src/base/options.ts";
+import { check } from "./src/routing/check.ts";
+import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./src/routing/pattern.ts";
+import { Registry, type RouterOptions } from "./src/routing/registry.ts";
+import { type AnyRouter, type RouteMatch, Table } from "./src/routing/table.ts";
 import type {
   Before,
   Constant,
@@ -22,10 +27,10 @@ import type {
   Prefixed,
   Remember,
   Unchecked,
-} from "./routing/types.ts";
-import { serveStatic, type StaticOptions } from "./static/serve.ts";
+} from "./src/routing/types.ts";
+import { serveStatic, type StaticOptions } from "./src/static/serve.ts";
 
-export { HttpError } from "./core/errors.ts";
+export { HttpError } from "./src/protocol/errors.ts";
 export type { RouteMatch, RouterOptions };
 
 /**

@@ -4,11 +4,11 @@
  * @module
  */
 
-export type { FileCacheOptions } from "./files/cache.ts";
-export { mimeForPath } from "./files/mime.ts";
+export type { FileCacheOptions } from "./src/files/cache.ts";
+export { mimeForPath } from "./src/protocol/mime.ts";
 export {
   handleStatic,
   type HandleStaticOptions,
   serveStatic,
   type StaticOptions,
-} from "./static/serve.ts";
+} from "./src/static/serve.ts";

@@ -5,8 +5,8 @@
  */
 
 import { queryDecode } from "./query.ts";
-import { compose, type UrlParts } from "./url/compose.ts";
-import { resolve } from "./url/resolve.ts";
+import { compose, type UrlParts } from "./src/url/compose.ts";
+import { resolve } from "./src/url/resolve.ts";
 import {
   type Authority,
   type Components,
@@ -15,7 +15,7 @@ import {
   split,
   splitAuthority,
   UrlError,
-} from "./url/split.ts";
+} from "./src/url/split.ts";
 
 export { UrlError, type UrlParts };
 
@@ -197,7 +197,7 @@ export class Url {
   async download(): Promise<string> {
     this.#status = 0;
     // Loaded on demand, so that a program that only parses URLs does not load the client.
-    const { downloadText } = await import("./client/shortcuts.ts");
+    const { downloadText } = await import("./src/client/shortcuts.ts");
     return await downloadText(this.#text, (status) => this.#status = status);
   }
 

@@ -20,7 +20,7 @@ const GIB = 2 ** 30;
 const ENTRIES = {
   "main entry": ["@x/http", "@x/http"],
   "lean entries": ["@x/http/router", "@x/http/server"],
-  "lean and built": [projectPath("dist/router.js"), projectPath("dist/server/mod.js")],
+  "lean and built": [projectPath("dist/router.js"), projectPath("dist/src/server/mod.js")],
 };
 
 export async function* startup(): AsyncGenerator<Row> {

@@ -5,6 +5,6 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { launch } from "./launch.mjs";
 
-const main = ["../cli/main.ts", "../dist/cli/main.js"]
+const main = ["../src/cli/main.ts", "../dist/src/cli/main.js"]
   .map((path) => fileURLToPath(new URL(path, import.meta.url))).find(existsSync);
 launch(["run", "-A", main, ...process.argv.slice(2)]);

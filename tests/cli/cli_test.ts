@@ -19,7 +19,8 @@ import {
   until,
 } from "../support/process.ts";
 
-const argsOf = (...args: (string | number)[]) => denoRun("-A", projectPath("cli/main.ts"), ...args);
+const argsOf = (...args: (string | number)[]) =>
+  denoRun("-A", projectPath("src/cli/main.ts"), ...args);
 const cli = (...args: string[]) => run(Deno.execPath(), argsOf(...args));
 
 const echo = new Router()

@@ -1,8 +1,8 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import { bodyLimit, Router } from "@x/http";
-import { takeArrived } from "../../core/inner.ts";
-import { decodeText } from "../../core/text.ts";
+import { takeArrived } from "../../src/runtime/inner.ts";
+import { decodeText } from "../../src/protocol/text.ts";
 import { SAVED_AS } from "../support/encodings.ts";
 import { ask, brief, encode, latin1Bytes, serve, through, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { parseCookies } from "@x/http";
-import { serializeCookie } from "../../core/cookies.ts";
+import { serializeCookie } from "../../src/protocol/cookies.ts";
 import { mutated, seeded } from "../support/property.ts";
 
 Deno.test("an odd cookie does not cost the others", () => {

@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertInstanceOf } from "@std/assert";
 import * as fc from "fast-check";
 import { HttpError } from "@x/http";
-import { encodePath, joinPath, normalizedPath, parseTarget } from "../../core/target.ts";
-import { parsePattern } from "../../routing/pattern.ts";
-import { Tree } from "../../routing/tree.ts";
+import { encodePath, joinPath, normalizedPath, parseTarget } from "../../src/protocol/target.ts";
+import { parsePattern } from "../../src/routing/pattern.ts";
+import { Tree } from "../../src/routing/tree.ts";
 import { seeded, textOf } from "../support/property.ts";
 
 const url = fc.tuple(

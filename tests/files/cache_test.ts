@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
-import { FileCache } from "../../files/cache.ts";
-import type { LoadedFile } from "../../files/load.ts";
+import { FileCache } from "../../src/files/cache.ts";
+import type { LoadedFile } from "../../src/files/load.ts";
 
 const fileOf = (size: number) =>
   ({ plain: { size, bytes: new Uint8Array(size) }, encoded: [] }) as unknown as LoadedFile;

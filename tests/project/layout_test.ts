@@ -38,7 +38,7 @@ const packagesOf = (file: string) =>
 systemTest("imports run one way, and mod.ts loads only @std", () => {
   for (const entry of Object.values(config.exports)) reach(entry.slice(2));
   assertEquals(packagesOf("mod.ts"), ["@std/http", "@std/media-types"]);
-  assertEquals([packagesOf("router.ts"), packagesOf("server/mod.ts")], [["@std/http"], [
+  assertEquals([packagesOf("router.ts"), packagesOf("src/server/mod.ts")], [["@std/http"], [
     "@std/http",
   ]]);
   assertEquals(packagesOf("url.ts"), []);

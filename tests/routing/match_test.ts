@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertInstanceOf, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { Router } from "@x/http";
-import { matches, parsePattern, parsePrefix, under } from "../../routing/pattern.ts";
+import { matches, parsePattern, parsePrefix, under } from "../../src/routing/pattern.ts";
 import { ask, brief } from "../support/http.ts";
 import { mutated, seeded } from "../support/property.ts";
 

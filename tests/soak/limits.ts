@@ -11,8 +11,8 @@ import {
   Url,
 } from "@x/http";
 import { readBody, readRequest, WireError } from "@x/http/wire";
-import { parseChallenges } from "../../client/auth.ts";
-import { parseRanges } from "../../files/ranges.ts";
+import { parseChallenges } from "../../src/client/auth.ts";
+import { parseRanges } from "../../src/protocol/ranges.ts";
 import { tempFolder } from "../support/files.ts";
 import { ask, encode, requestFor, serve, through } from "../support/http.ts";
 import { scripted } from "../support/pipe.ts";

@@ -1,0 +1,86 @@
+import { parseCookies } from "../protocol/cookies.ts";
+import { reasonPhrase } from "../protocol/errors.ts";
+import { decodeText, mediaTypeOf, TextError } from "../protocol/text.ts";
+import { failure } from "./error.ts";
+
+/** A reply whose body has not been read. */
+export interface Head {
+  readonly method: string;
+  /** The URL that gave it, after redirects. */
+  readonly url: string;
+  readonly response: Response;
+}
+
+/** A reply with its whole body. */
+export class ClientResponse {
+  readonly #head: Head;
+  /** The status. */
+  readonly status: number;
+  /** The body, decompressed. */
+  readonly body: Uint8Array<ArrayBuffer>;
+
+  /** @internal */
+  constructor(head: Head, body: Uint8Array<ArrayBuffer>) {
+    this.#head = head;
+    this.status = head.response.status;
+    this.body = body;
+  }
+
+  /** The reason phrase, such as `"Not Found"`. */
+  get message(): string {
+    return this.#head.response.statusText ||
+      reasonPhrase(this.status, "");
+  }
+
+  /** Whether the status is from 200 to 299. */
+  get ok(): boolean {
+    return this.#head.response.ok;
+  }
+
+  /** The URL that answered, after redirects. */
+  get url(): string {
+    return this.#head.url;
+  }
+
+  /** The headers. */
+  get headers(): Headers {
+    return this.#head.response.headers;
+  }
+
+  /** The cookies that this reply sets, by name. */
+  get cookies(): Record<string, string> {
+    return parseCookies(
+      this.headers.getSetCookie().map((line) => line.split(";", 1)[0]).reverse().join(";"),
+    );
+  }
+
+  /** The body as text, by its byte-order mark or charset. Throws if the bytes do not fit it. */
+  text(): string {
+    try {
+      return decodeText(this.body, this.headers.get("content-type"));
+    } catch (cause) {
+      if (!(cause instanceof TextError)) throw cause;
+      throw failure(this.#head, "parse", `gave a body that ${cause.message}`, { response: this });
+    }
+  }
+
+  /** The body as JSON, or `undefined` if it is empty. The type argument is not checked. */
+  json<Value = unknown>(): Value {
+    const text = this.text();
+    try {
+      return text.trim() === "" ? undefined as Value : JSON.parse(text);
+    } catch (cause) {
+      // The parser's own message quotes the body, which may be secret.
+      const type = mediaTypeOf(this.headers.get("content-type")) || "no type";
+      throw failure(this.#head, "parse", `gave a body (${type}) that is not valid JSON`, {
+        response: this,
+        cause,
+      });
+    }
+  }
+}
+
+/** A reply whose body was not kept, for an error to carry. */
+export function headOnly(head: Head): ClientResponse {
+  return new ClientResponse(head, new Uint8Array());
+}

@@ -1,0 +1,88 @@
+/** A file on disk as the representations that can be sent of it. */
+
+import { eTag } from "@std/http/etag";
+import { commonType } from "../protocol/common-types.ts";
+import { type Entry, orMiss } from "./confine.ts";
+
+/** A file up to this size is read whole and may be cached. A larger one is streamed. */
+const SMALL_FILE = 1024 * 1024;
+
+/** One form of a file: as it is, or precompressed. */
+export interface Representation {
+  readonly entry: Entry;
+  readonly size: number;
+  readonly type: string;
+  readonly coding: string | undefined;
+  readonly etag: string;
+  /** In whole seconds, as `Last-Modified` has it, times 1000. */
+  readonly modified: number;
+  /** The content of a small file. */
+  readonly bytes: Uint8Array<ArrayBuffer> | undefined;
+  /** The headers of a 304, which a 200 and a 206 have too. */
+  readonly validators: readonly [string, string][];
+}
+
+export interface LoadedFile {
+  readonly plain: Representation;
+  /** In order of preference. */
+  readonly encoded: readonly Representation[];
+}
+
+const CODINGS = [["br", ".br"], ["gzip", ".gz"]] as const;
+
+/**
+ * Loads the file that `find("")` gives, and with `precompressed` those of `find(".br")` and
+ * `find(".gz")`. `name` decides the media type.
+ */
+export async function loadFile(
+  name: string,
+  find: (suffix: string) => Promise<Entry | undefined>,
+  precompressed: boolean,
+  cacheControl: string,
+): Promise<LoadedFile | undefined> {
+  const entry = await find("");
+  if (!entry?.info.isFile) return undefined;
+  const siblings: [string, Entry][] = [];
+  for (const [coding, suffix] of precompressed ? CODINGS : []) {
+    const sibling = await find(suffix);
+    if (sibling?.info.isFile) siblings.push([coding, sibling]);
+  }
+  const type = commonType(name) ?? (await import("../protocol/mime.ts")).mimeForPath(name);
+  const shared: [string, string][] = [["cache-control", cacheControl]];
+  if (siblings.length > 0) shared.push(["vary", "Accept-Encoding"]);
+  const [plain, ...encoded] = await Promise.all([
+    represent(entry, type, undefined, shared).catch(orMiss),
+    ...siblings.map(([coding, sibling]) => represent(sibling, type, coding, shared).catch(orMiss)),
+  ]);
+  return plain && { plain, encoded: encoded.filter((form) => form !== undefined) };
+}
+
+async function represent(
+  entry: Entry,
+  type: string,
+  coding: string | undefined,
+  shared: readonly [string, string][],
+): Promise<Representation> {
+  const { path, info } = entry;
+  const time = info.mtime?.getTime() ?? 0;
+  const bytes = info.size <= SMALL_FILE ? await Deno.readFile(path) : undefined;
+  // A file that cannot be read must be a miss now, and not a 200 that breaks off.
+  if (!bytes) (await Deno.open(path)).close();
+  // A hash is the same on every machine, and sees an edit that keeps the size and the time.
+  const tag: string = bytes
+    ? await eTag(bytes)
+    : `"${info.size.toString(16)}-${time.toString(16)}"`;
+  const etag = coding ? `${tag.slice(0, -1)}-${coding}"` : tag;
+  // RFC 9110 section 8.8.2.1: never in the future.
+  const modified = Math.floor(Math.min(time, Date.now()) / 1000) * 1000;
+  return {
+    entry,
+    size: bytes?.length ?? info.size,
+    type,
+    coding,
+    etag,
+    modified,
+    bytes,
+    validators: [["etag", etag], ["last-modified", new Date(modified).toUTCString()], ...shared],
+  };
+}

@@ -1,0 +1,65 @@
+import { challengeFor, credentialsOf, unauthorized } from "../protocol/authorization.ts";
+import { latin1Bytes } from "../base/bytes.ts";
+import { sameSecret } from "../runtime/digest.ts";
+import type { Provider } from "../routing/handler.ts";
+import type { HttpRequest } from "../request/request.ts";
+
+/** Options of {@linkcode basicAuth}. Give `users` or `verify`. */
+export interface BasicAuthOptions {
+  /** Passwords by user name. They are compared in constant time. */
+  users?: Record<string, string>;
+  /** Decides for itself. Only `true` lets the request in. */
+  verify?: (
+    user: string,
+    password: string,
+    req: HttpRequest<unknown, unknown>,
+  ) => boolean | Promise<boolean>;
+  /** The name of the protected area. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+/**
+ * Asks for a user name and password (RFC 7617), and puts the name in `req.state.user`.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * new Router().get("/me", basicAuth({ users: { admin: "s3cret" } }), (req) => req.state.user);
+ * ```
+ */
+export function basicAuth(options: BasicAuthOptions): Provider<{ user: string }> {
+  const users = new Map(Object.entries(options?.users ?? {}));
+  if ((users.size > 0) === Boolean(options?.verify)) {
+    throw new TypeError("basicAuth needs either users, as { name: password }, or verify");
+  }
+  for (const [user, password] of users) {
+    if (typeof password !== "string" || password === "") {
+      throw new TypeError(`The password of "${user}" is missing or empty`);
+    }
+  }
+  // An unknown name costs the same comparison, so that time does not tell which names exist.
+  const {
+    verify = (user, password) => sameSecret(password, users.get(user) ?? "") && users.has(user),
+  } = options;
+  const challenge = `${challengeFor("Basic", options.realm)}, charset="UTF-8"`;
+
+  return async (req, _res, next) => {
+    const [, user, password] =
+      /^([^:]*):(.*)$/s.exec(decode(credentialsOf(req.headers, "basic") ?? "")) ?? [];
+    if (user === undefined || await verify(user, password, req) !== true) {
+      throw unauthorized(challenge);
+    }
+    (req.state as { user: string }).user = user;
+    await next();
+  };
+}
+
+/** Older clients ignore the challenge's charset and send Latin-1. */
+function decode(base64: string): string {
+  let latin1 = "";
+  try {
+    latin1 = atob(base64);
+    return new TextDecoder("utf-8", { fatal: true }).decode(latin1Bytes(latin1));
+  } catch {
+    return latin1;
+  }
+}

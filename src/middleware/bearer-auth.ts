@@ -1,0 +1,47 @@
+import { challengeFor, credentialsOf, unauthorized } from "../protocol/authorization.ts";
+import { sameSecret } from "../runtime/digest.ts";
+import type { Provider } from "../routing/handler.ts";
+import type { HttpRequest } from "../request/request.ts";
+
+/** Options of {@linkcode bearerAuth}. Give `token` or `verify`. */
+export interface BearerAuthOptions {
+  /** The good token, or several. They are compared in constant time. */
+  token?: string | readonly string[];
+  /** Decides for itself. Only `true` lets the request in. */
+  verify?: (token: string, req: HttpRequest<unknown, unknown>) => boolean | Promise<boolean>;
+  /** The name of the protected area. Default: `"Restricted"`. */
+  realm?: string;
+}
+
+/**
+ * Asks for a bearer token (RFC 6750), and puts it in `req.state.token`.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * new Router().use("/api", bearerAuth({ token: crypto.randomUUID() }));
+ * ```
+ */
+export function bearerAuth(options: BearerAuthOptions): Provider<{ token: string }> {
+  const tokens = [options?.token ?? []].flat();
+  if ((tokens.length > 0) === Boolean(options?.verify)) {
+    throw new TypeError("bearerAuth needs either token or verify");
+  }
+  if (!tokens.every((token) => typeof token === "string" && /^[!-~]+$/.test(token))) {
+    throw new TypeError(
+      "A token of bearerAuth is empty, or holds a space or a character outside ASCII",
+    );
+  }
+  const { verify = (sent) => tokens.filter((token) => sameSecret(sent, token)).length > 0 } =
+    options;
+  const challenge = challengeFor("Bearer", options.realm);
+
+  return async (req, _res, next) => {
+    const token = credentialsOf(req.headers, "bearer");
+    if (token === undefined) throw unauthorized(challenge);
+    if (await verify(token, req) !== true) {
+      throw unauthorized(`${challenge}, error="invalid_token"`);
+    }
+    (req.state as { token: string }).token = token;
+    await next();
+  };
+}

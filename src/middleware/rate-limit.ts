@@ -1,0 +1,95 @@
+import { hexDigest } from "../runtime/digest.ts";
+import { HttpError } from "../protocol/errors.ts";
+import type { Handler } from "../routing/handler.ts";
+import { delay, wholeNumber } from "../base/options.ts";
+import type { HttpRequest } from "../request/request.ts";
+
+/** One key's use of its current window. */
+export interface RateLimitCount {
+  /** Requests so far, with this one. */
+  count: number;
+  /** When the window ends, in milliseconds since 1970. */
+  resetAt: number;
+}
+
+/** Where counts are kept. A shared one makes the limit hold across threads and machines. */
+export interface RateLimitStore {
+  /** Counts one request. A key with no open window gets one of `window` milliseconds. */
+  hit(key: string, window: number): RateLimitCount | Promise<RateLimitCount>;
+}
+
+/** Options of {@linkcode rateLimit}. */
+export interface RateLimitOptions<State = unknown> {
+  /** Requests allowed in a window. Default: 100. */
+  limit?: number;
+  /** The window in milliseconds. Default: 60,000. */
+  window?: number;
+  /** Who is counted. Default: `req.ip`, or its /64 network for IPv6. */
+  key?: (req: HttpRequest<unknown, State>) => string;
+  /** Default: this thread's memory. */
+  store?: RateLimitStore;
+  /** How many keys the default store remembers. Default: 100,000. */
+  maxKeys?: number;
+}
+
+/**
+ * Answers 429, with `Retry-After`, to a client that is over its limit.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * new Router().use("/login", rateLimit({ limit: 5, window: 60_000 }));
+ * ```
+ */
+export function rateLimit<State = unknown>(
+  options: RateLimitOptions<State> = {},
+): Handler<State, unknown> {
+  const limit = wholeNumber(0, "limit", options.limit ?? 100);
+  const window = delay("window", options.window ?? 60_000);
+  const {
+    key = (req) => networkOf(req.ip),
+    store = memoryStore(wholeNumber(2, "maxKeys", options.maxKeys ?? 100_000)),
+  } = options;
+
+  return (req, res, next) => {
+    const decide = ({ count, resetAt }: RateLimitCount): Promise<void> => {
+      const seconds = String(Math.max(Math.ceil((resetAt - Date.now()) / 1000), 1));
+      res.setHeader("ratelimit-limit", limit)
+        .setHeader("ratelimit-remaining", Math.max(limit - count, 0))
+        .setHeader("ratelimit-reset", seconds);
+      if (count <= limit) return next();
+      throw new HttpError(429, undefined, { headers: { "retry-after": seconds } });
+    };
+    const hit = store.hit(String(key(req)), window);
+    return "then" in hit ? hit.then(decide) : decide(hit);
+  };
+}
+
+/** One IPv6 customer has a whole /64, and could use a new address for each request. */
+function networkOf(ip: string): string {
+  if (!ip.includes(":")) return ip;
+  const [head, tail = []] = ip.split("::").map((half) => half.split(":").filter(Boolean));
+  const zeros = Array<string>(Math.max(8 - head.length - tail.length, 0)).fill("0");
+  return [...head, ...zeros, ...tail].slice(0, 4).map((group) => parseInt(group, 16).toString(16))
+    .join(":");
+}
+
+/** Two generations: the older is dropped whole, and a key that is still in use moves on. */
+function memoryStore(maxKeys: number): RateLimitStore {
+  let young = new Map<string, RateLimitCount>();
+  let old = new Map<string, RateLimitCount>();
+  let turnsAt = 0;
+  return {
+    hit(text, window) {
+      const key = text.length > 64 ? hexDigest("sha256", text) : text;
+      const now = Date.now();
+      const known = young.get(key) ?? old.get(key);
+      const entry = known && now < known.resetAt ? known : { count: 0, resetAt: now + window };
+      if (now >= turnsAt || (young.size >= Math.floor(maxKeys / 2) && !young.has(key))) {
+        [old, young, turnsAt] = [young, new Map(), now + window];
+      }
+      young.set(key, entry);
+      entry.count++;
+      return entry;
+    },
+  };
+}

@@ -1,0 +1,170 @@
+/** Reads a request's body, within its limits of size and silence. */
+
+import type { Bytes } from "../base/bytes.ts";
+import { HttpError } from "../protocol/errors.ts";
+import type { Exchange } from "../exchange/exchange.ts";
+import { listOf } from "../protocol/fields.ts";
+import { show } from "../base/options.ts";
+import { atHand, byteStream, chunkBytes, open, type Source } from "../base/stream.ts";
+
+const CODINGS = new Map([
+  ["gzip", "gzip"],
+  ["x-gzip", "gzip"],
+  ["deflate", "deflate"],
+  ["br", "brotli"],
+]);
+const END: IteratorReturnResult<undefined> = { done: true, value: undefined };
+
+/** The limit that applies to the handler that is running. */
+export function limitOf(exchange: Exchange): number {
+  return exchange.bodyLimit ?? exchange.place.settings.bodyLimit;
+}
+
+export function tooLarge(limit: number): HttpError {
+  return new HttpError(413, `The body is larger than the limit of ${limit} bytes`);
+}
+
+/** The body as it comes off the socket: counted, timed, and with its failures as `HttpError`s. */
+class Incoming implements Source<Bytes> {
+  readonly #source: Source | undefined;
+  readonly #limit: number;
+  readonly #timeout: number;
+  readonly #native: boolean;
+  #size = 0;
+  #lastRead: unknown = undefined;
+  #endWait: (() => void) | undefined = undefined;
+
+  constructor(exchange: Exchange) {
+    const declared = Number(exchange.headers.get("content-length") ?? 0);
+    this.#limit = limitOf(exchange);
+    this.#native = exchange.native;
+    this.#timeout = exchange.place.settings.bodyTimeout;
+    if (declared > this.#limit) throw tooLarge(this.#limit);
+    const { body } = exchange.request;
+    if (body?.locked) throw new TypeError("The body has already been read through req.raw");
+    this.#source = body ? open(body) : undefined;
+  }
+
+  async next(): Promise<IteratorResult<Bytes, undefined>> {
+    if (!this.#source) return END;
+    let result: IteratorResult<unknown>;
+    try {
+      const read = this.#lastRead = this.#source.next();
+      // A timer costs more than a read, so bytes at hand go without one.
+      result = await atHand(read) ?? await this.#inTime(read);
+    } catch (cause) {
+      if (cause instanceof HttpError) throw cause;
+      throw new HttpError(400, "The body was cut short, or its framing is broken", { cause });
+    }
+    if (result.done) return END;
+    const value = chunkBytes(result.value);
+    if ((this.#size += value.length) > this.#limit) throw tooLarge(this.#limit);
+    return { done: false, value };
+  }
+
+  #inTime(read: ReturnType<Source["next"]>): Promise<IteratorResult<unknown>> {
+    return new Promise((resolve, reject) => {
+      const silence = (): void =>
+        reject(new HttpError(408, `The body was silent for ${this.#timeout} ms`));
+      const timer = setTimeout(silence, this.#timeout);
+      this.#endWait = () => (clearTimeout(timer), resolve(END));
+      Promise.resolve(read).then(resolve, reject).finally(() => clearTimeout(timer));
+    });
+  }
+
+  /** Deno never frees a read that is pending when its stream is cancelled, so that ends first. */
+  cancel(): void {
+    this.#endWait?.();
+    const cancel = (): void => this.#source?.cancel();
+    if (this.#native) Promise.resolve(this.#lastRead).then(cancel, cancel);
+    else cancel();
+  }
+}
+
+/** The body as it was sent, with its content coding still on. */
+export function rawBody(exchange: Exchange): Source<Bytes> {
+  if (!exchange.handedOver) return new Incoming(exchange);
+  try {
+    return new Incoming(exchange);
+  } catch (cause) {
+    if (cause instanceof HttpError) throw cause;
+    throw new Error("The body is gone once the response has ended: read it earlier", { cause });
+  }
+}
+
+/** The body with its content coding undone. The limit counts the decoded bytes too. */
+export function decodedBody(exchange: Exchange): Source<Bytes> {
+  const header = exchange.headers.get("content-encoding");
+  const codings = header === null ? [] : listOf(header).filter((name) => name !== "identity");
+  if (codings.length === 0) return rawBody(exchange);
+  const format = CODINGS.get(codings.join());
+  if (!format) {
+    throw new HttpError(415, `The body has the unsupported content coding ${show(header)}`, {
+      headers: { "accept-encoding": "gzip, deflate, br" },
+    });
+  }
+  const limit = limitOf(exchange);
+  const decoded = open(
+    byteStream(inSlices(rawBody(exchange)))
+      .pipeThrough(new DecompressionStream(format as CompressionFormat)),
+  ) as Source<Bytes>;
+  let size = 0;
+  return {
+    cancel: decoded.cancel,
+    async next() {
+      try {
+        const result = await decoded.next();
+        if (!result.done && (size += result.value.length) > limit) throw tooLarge(limit);
+        return result;
+      } catch (cause) {
+        if (cause instanceof HttpError) throw cause;
+        throw new HttpError(400, `The body is not valid ${format}`, { cause });
+      }
+    },
+  };
+}
+
+/** A decompressor expands a whole chunk at once, so small chunks bound what a bomb can take. */
+function inSlices(source: Source<Bytes>, size = 512): Source<Bytes> {
+  let rest: Bytes = new Uint8Array();
+  return {
+    cancel: () => source.cancel(),
+    async next() {
+      if (rest.length === 0) {
+        const result = await source.next();
+        if (result.done) return result;
+        rest = result.value;
+      }
+      const value = rest.subarray(0, size);
+      rest = rest.subarray(size);
+      return { done: false, value };
+    },
+  };
+}
+
+/**
+ * A handler may read on after it has answered, or may drop the stream, which would hold the socket
+ * for ever. So once the answer is complete, a reader that pauses for `bodyTimeout` loses the rest.
+ */
+export function untilAbandoned(source: Source<Bytes>, exchange: Exchange): Source<Bytes> {
+  const { bodyTimeout } = exchange.place.settings;
+  let answered = false, resting = true, abandoned = false;
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const rest = (now: boolean): void => {
+    clearTimeout(timer);
+    if (!(resting = now) || !answered) return;
+    Deno.unrefTimer(timer = setTimeout(() => (abandoned = true, source.cancel()), bodyTimeout));
+  };
+  const onAnswered = (): void => (answered = true, rest(resting));
+  exchange.info?.completed?.then(onAnswered, onAnswered);
+  return {
+    cancel: () => (rest(false), source.cancel()),
+    async next() {
+      if (abandoned) throw new Error(`The body was dropped: nobody read it for ${bodyTimeout} ms`);
+      rest(false);
+      const result = await source.next();
+      rest(!result.done);
+      return result;
+    },
+  };
+}

@@ -1,0 +1,79 @@
+/** Joins `files/` to an answer. Every way of sending a file ends here. */
+
+import { cacheControl, type CachingOptions } from "../protocol/caching.ts";
+import { findFile, type FindOptions } from "../files/find.ts";
+import type { LoadedFile } from "../files/load.ts";
+import { shown } from "../files/paths.ts";
+import { respond } from "../files/respond.ts";
+import type { Draft } from "./draft.ts";
+import type { Exchange } from "../exchange/exchange.ts";
+import { NotFound } from "./reply.ts";
+
+/** Options of `res.sendFile`. */
+export interface SendFileOptions extends CachingOptions, FindOptions {}
+
+/** Options of `res.sendFileToDownload`. */
+export interface SendFileToDownloadOptions extends SendFileOptions {
+  /** The name to save it under. Default: the file's own. */
+  filename?: string;
+}
+
+/** Answers with a file that has been loaded. Headers that handlers have set win over the file's. */
+export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): void {
+  // Validators and ranges are about the resource, not about an error page that a file is used for.
+  const { status } = draft;
+  const plain = status !== 200 || (exchange.method !== "GET" && exchange.method !== "HEAD");
+  draft.giveResponse(
+    respond(file, exchange.method, { get: (name) => exchange.header(name) }, plain),
+    "exchange",
+  );
+  if (status !== 200) draft.status = status;
+}
+
+/**
+ * Whether `path` got a separator from the request that the router did not see as one. Such a path
+ * could name a file in a folder whose guard has not run.
+ */
+export function evadesGuards(
+  exchange: Exchange,
+  path: string | URL,
+  { root }: FindOptions,
+): boolean {
+  const text = String(shown(path));
+  const doubled = text.includes("//") || (root !== undefined && text.startsWith("/"));
+  return exchange.target.segments.some((segment, index, all) =>
+    segment === ""
+      ? doubled && index < all.length - 1
+      : /[/\\]/.test(segment) && (path instanceof URL || text.includes(segment))
+  );
+}
+
+/** Answers with the file at `path` as soon as it has been looked up. */
+export function giveFile(
+  exchange: Exchange,
+  draft: Draft,
+  path: string | URL,
+  options: SendFileOptions,
+  disposition?: string,
+): void {
+  const control = cacheControl(options);
+  if (exchange.handedOver) return;
+  draft.withdraw();
+  const found = evadesGuards(exchange, path, options)
+    ? Promise.resolve(undefined)
+    : findFile(path, options, control);
+  const pending: Promise<void> = found.then((file) => {
+    if (draft.pending !== pending || draft.left) return;
+    if (!file) {
+      draft.reset();
+      return draft.giveValue(NotFound);
+    }
+    giveLoaded(exchange, draft, file);
+    if (disposition && draft.status < 400) {
+      draft.fields.set("content-disposition", disposition, true);
+    }
+  });
+  // The handler may be busy until after this fails. The chain awaits it then.
+  pending.catch(() => {});
+  draft.defer(pending);
+}

@@ -1,0 +1,176 @@
+/** The handlers for one kind of path and one method, worked out ahead of the request. */
+
+import { HttpError } from "../protocol/errors.ts";
+import { type Exchange, INSIDE } from "../exchange/exchange.ts";
+import type { Handler } from "./handler.ts";
+import { giveFailure } from "../response/problem.ts";
+import type { Entry, Scope } from "./flatten.ts";
+import { type Capture, matches } from "./pattern.ts";
+
+export interface Step {
+  readonly handler: Handler;
+  /** `undefined` for the router's own answers, which run where the last handler did. */
+  readonly entry: Entry | undefined;
+  readonly chain: Chain;
+  /** The last step always answers, so it needs none. */
+  readonly next: Step | undefined;
+  // These two repeat the entry, since each object that a request reads may be a cache miss.
+  readonly needsTest: boolean;
+  readonly capture: Capture | undefined;
+}
+
+type Link = Pick<Step, "handler" | "entry">;
+
+const ALLOW_ORDER = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+const NOT_FOUND = new HttpError(404);
+
+const notFound: Link = {
+  entry: undefined,
+  handler: (req, res) => giveFailure(req[INSIDE], res[INSIDE], NOT_FOUND),
+};
+
+/** Whether an entry that the tree found really matches. */
+export function applies(entry: Entry, segments: readonly string[]): boolean {
+  return !entry.needsTest || matches(entry.pattern, segments);
+}
+
+function takes({ method }: Entry, wanted: string): boolean {
+  return method === undefined || method === wanted || (method === "GET" && wanted === "HEAD");
+}
+
+/** A route that says something about which methods a path has. */
+function isParticular({ kind, method, pattern: { parts, tail } }: Entry): boolean {
+  const bare = parts.length === 0 && tail.kind === "rest" && tail.lead === "" && tail.name === "*";
+  return kind === "route" && method !== undefined && !bare;
+}
+
+function innermostFirst(a: Entry, b: Entry): number {
+  return b.depth - a.depth || b.scope.level - a.scope.level;
+}
+
+export class Chain {
+  readonly steps: readonly Step[];
+  readonly #entries: readonly Entry[];
+
+  /** `entries` are all that may match the path, for any method, in order. */
+  constructor(entries: readonly Entry[], method: string) {
+    this.#entries = entries;
+    const stepsOf = (list: readonly Entry[]): Link[] =>
+      list.flatMap((entry) => entry.handlers.map((handler) => ({ handler, entry })));
+    const own = entries.filter((entry) =>
+      (entry.kind === "route" || entry.kind === "use") && takes(entry, method)
+    );
+    const links = [
+      ...stepsOf(method === "HEAD" ? headBeforeGet(own) : own),
+      { entry: undefined, handler: this.#otherMethods },
+      ...stepsOf(
+        entries.filter((entry) => entry.kind === "catch" && takes(entry, method)).sort(
+          innermostFirst,
+        ),
+      ),
+      notFound,
+    ];
+    let next: Step | undefined;
+    this.steps = links.reverse().map(({ handler, entry }) =>
+      next = {
+        handler,
+        entry,
+        chain: this,
+        next,
+        needsTest: entry?.needsTest ?? false,
+        capture: entry?.capture,
+      }
+    ).reverse();
+  }
+
+  readonly #otherMethods: Handler = (req, res, next) => {
+    const exchange = req[INSIDE];
+    const routes = this.#entries.filter((entry) =>
+      isParticular(entry) && applies(entry, exchange.target.segments)
+    );
+    if (routes.length === 0 || routes.some((entry) => takes(entry, req.method))) return next();
+    const methods = new Set(routes.map((entry) => entry.method!));
+    if (methods.has("GET")) methods.add("HEAD");
+    methods.delete("OPTIONS");
+    const allow = [
+      ...new Set([...ALLOW_ORDER.filter((name) => methods.has(name)), ...methods, "OPTIONS"]),
+    ];
+    if (req.method === "OPTIONS") res.setStatus(204).end();
+    else giveFailure(exchange, res[INSIDE], new HttpError(405));
+    res.setHeader("allow", allow.join(", "));
+  };
+
+  /** Whether a route for exactly this path and method comes after the running handler. */
+  hasLaterRoute({ place, method, target }: Exchange): boolean {
+    return this.#entries.slice(this.#entries.indexOf(place as Entry) + 1)
+      .some((entry) =>
+        isParticular(entry) && takes(entry, method) && applies(entry, target.segments)
+      );
+  }
+
+  /** The `onError` entries for a throw in `scope`, innermost first. */
+  errorHandlers(scope: Scope | undefined): Entry[] {
+    const enclosing = new Set<Scope>();
+    for (let outer = scope; outer; outer = outer.parent) enclosing.add(outer);
+    // Of two routers under one prefix, the one whose handler threw is asked first.
+    const rank = (entry: Entry): number => Number(enclosing.has(entry.scope));
+    return this.#entries.filter((entry) => entry.kind === "onError")
+      .sort((a, b) => b.depth - a.depth || rank(b) - rank(a) || innermostFirst(a, b));
+  }
+}
+
+/** A HEAD route is meant to stand in for the GET of the same pattern, wherever it was added. */
+function headBeforeGet(entries: readonly Entry[]): Entry[] {
+  return [
+    ...new Set(entries.flatMap((entry) => {
+      if (entry.method !== "GET") return [entry];
+      const twin = (other: Entry): boolean =>
+        other.method === "HEAD" && other.pattern.text === entry.pattern.text;
+      return [...entries.filter(twin), entry];
+    })),
+  ];
+}
+
+/** The chains of one kind of path, by method. */
+export class Chains {
+  // The common methods have fields, which are nearer than the entries of a `Map`.
+  #get: Step | undefined = undefined;
+  #post: Step | undefined = undefined;
+  #put: Step | undefined = undefined;
+  #delete: Step | undefined = undefined;
+  #others: Map<string, Step> | undefined = undefined;
+  readonly #entries: readonly Entry[];
+
+  constructor(entries: readonly Entry[]) {
+    this.#entries = entries;
+  }
+
+  /** The first step for a method. */
+  for(method: string): Step {
+    switch (method) {
+      case "GET":
+        return this.#get ??= this.#make(method);
+      case "POST":
+        return this.#post ??= this.#make(method);
+      case "PUT":
+        return this.#put ??= this.#make(method);
+      case "DELETE":
+        return this.#delete ??= this.#make(method);
+      default:
+        return this.#others?.get(method) ?? this.#other(method);
+    }
+  }
+
+  /** All methods that no route names share one chain, so that made-up ones take no memory. */
+  #other(method: string): Step {
+    const named = method === "HEAD" || this.#entries.some((entry) => entry.method === method);
+    const key = named ? method : "";
+    this.#others ??= new Map();
+    if (!this.#others.has(key)) this.#others.set(key, this.#make(key));
+    return this.#others.get(key)!;
+  }
+
+  #make(method: string): Step {
+    return new Chain(this.#entries, method).steps[0];
+  }
+}

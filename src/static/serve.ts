@@ -1,0 +1,145 @@
+import { INSIDE } from "../exchange/exchange.ts";
+import { endpoints, type Handler, type Middleware, type Next } from "../routing/handler.ts";
+import { MethodNotAllowed, NotFound } from "../response/reply.ts";
+import type { HttpRequest } from "../request/request.ts";
+import type { HttpResponse } from "../response/response.ts";
+import { evadesGuards, giveLoaded, type SendFileOptions } from "../response/send-file.ts";
+import { encodePath } from "../protocol/target.ts";
+import { FileCache, type FileCacheOptions } from "../files/cache.ts";
+import { cacheControl } from "../protocol/caching.ts";
+import { isServable } from "../files/confine.ts";
+import { findFile } from "../files/find.ts";
+import { Folder, type FolderOptions } from "../files/folder.ts";
+import type { LoadedFile } from "../files/load.ts";
+
+import { checkRoot, statAtStart } from "../files/paths.ts";
+
+/** Options of {@linkcode serveStatic}. */
+export interface StaticOptions extends FolderOptions {
+  /** A page for browser requests that match no file. `true` is `index.html`. Default: none. */
+  spa?: boolean | string;
+  /** List a folder that has no `index.html`. Default: `false`. */
+  listing?: boolean;
+}
+
+/** Options of {@linkcode handleStatic}. */
+export interface HandleStaticOptions extends SendFileOptions {
+  /** The memory cache of small files, or its limits. Default: `true`. */
+  cache?: boolean | FileCacheOptions;
+}
+
+type AnyRequest = HttpRequest<unknown, unknown>;
+
+/** Other extensions may be part of a page's address, as in `/users/ann.lee`. */
+const ASSET =
+  /\.(?:[cm]?js|css|map|json|wasm|png|jpe?g|gif|svg|webp|avif|ico|woff2?|[ot]tf|mp[34]|webm|pdf|zip|txt|xml|webmanifest)$/i;
+
+function isRead(req: AnyRequest): boolean {
+  return req.method === "GET" || req.method === "HEAD";
+}
+
+function hasLaterRoute(req: AnyRequest): boolean {
+  return req[INSIDE].matches?.hasLaterRoute(req[INSIDE]) ?? false;
+}
+
+function sendLoaded(req: AnyRequest, res: HttpResponse, file: LoadedFile): void {
+  if (isRead(req)) giveLoaded(req[INSIDE], res[INSIDE], file);
+  else res.send(MethodNotAllowed).setHeader("allow", "GET, HEAD");
+}
+
+/**
+ * Serves a folder under the prefix that it is mounted at. A miss goes on to `next()`. Throws at
+ * once if the folder is missing or may not be read.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * new Router().use("/docs", serveStatic("./docs", { listing: true }));
+ * ```
+ */
+export function serveStatic(directory: string | URL, options: StaticOptions = {}): Middleware {
+  const folder = new Folder(directory, options);
+  const page = options.spa === true ? "index.html" : (options.spa || "").replace(/^\.?\//, "");
+
+  async function lookUp(
+    req: AnyRequest,
+    res: HttpResponse,
+    next: Next,
+    names: string[],
+  ): Promise<unknown> {
+    const path = names.join("/");
+    const found = names.length === 0 ? "folder" : await folder.find(path);
+    if (typeof found === "object") {
+      return !isRead(req) && hasLaterRoute(req) ? next() : sendLoaded(req, res, found);
+    }
+    if (!isRead(req)) return next();
+    const { segments, search } = req[INSIDE].target;
+    if (found === "folder" && names.at(-1) !== "" && !segments.includes("")) {
+      return hasLaterRoute(req) ? next() : res.redirect(`${encodePath(segments)}/${search}`, 301);
+    }
+    if (found === "folder" && options.listing) {
+      const { listingPage } = await import("./listing.ts");
+      return listingPage(
+        segments.map((name) => `/${name}`).join(""),
+        path !== "",
+        await folder.list(path),
+      );
+    }
+    if (page === "" || ASSET.test(path) || hasLaterRoute(req)) return next();
+    res[INSIDE].fields.vary("Accept");
+    if (!/text\/html(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/i.test(req.getHeader("accept"))) return next();
+    const fallback = folder.cached(page) ?? await folder.find(page);
+    if (typeof fallback !== "object") return next();
+    // Every address gives this page, and a new release must be able to replace it.
+    if (!res.hasHeader("cache-control")) res.setHeader("cache-control", "no-cache");
+    sendLoaded(req, res, fallback);
+  }
+
+  const handler: Middleware = (req, res, next) => {
+    const { target, place } = req[INSIDE];
+    const names = target.segments.slice(place.depth);
+    const last = names.length - 1;
+    if (!names.every((name, index) => isServable(name) || (name === "" && index === last))) {
+      return next();
+    }
+    const file = last >= 0 && isRead(req) ? folder.cached(names.join("/")) : undefined;
+    return file ? sendLoaded(req, res, file) : lookUp(req, res, next, names);
+  };
+  endpoints.add(handler);
+  return handler;
+}
+
+/**
+ * Serves one file, or `NotFound`. A function picks the file for each request, and needs a `root`
+ * that the file cannot leave.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ *
+ * new Router()
+ *   .get("/license", handleStatic("./LICENSE"))
+ *   .get("/docs/:page", handleStatic((req) => `${req.params.page}.md`, { root: "./docs" }));
+ * ```
+ */
+export function handleStatic<State = unknown, Params = Record<string, string>>(
+  path: string | URL | ((req: HttpRequest<Params, State>) => string | URL | undefined),
+  options: HandleStaticOptions = {},
+): Handler<State, Params> {
+  if (options.root !== undefined) checkRoot(options.root);
+  else if (typeof path !== "function") statAtStart(path);
+  else throw new TypeError("handleStatic needs a root when a function picks the file");
+  const control = cacheControl(options);
+  const cache = new FileCache(options.cache);
+
+  const handler: Handler<State, Params> = (req, res) => {
+    const picked = typeof path === "function" ? path(req) : path;
+    if (picked === undefined) return NotFound;
+    if (picked !== path && evadesGuards(req[INSIDE], picked, options)) return NotFound;
+    const key = `${typeof picked} ${picked}`;
+    const cached = cache.get(key);
+    if (cached) return sendLoaded(req, res, cached);
+    return cache.load(key, () => findFile(picked, options, control))
+      .then((file) => file ? sendLoaded(req, res, file) : NotFound);
+  };
+  endpoints.add(handler);
+  return handler;
+}

@@ -1,0 +1,71 @@
+/** A web `Response` on the wire. */
+
+import { reasonPhrase } from "../protocol/errors.ts";
+import { listOf } from "../protocol/fields.ts";
+import { peek, release } from "../base/stream.ts";
+import { isBodiless } from "./body.ts";
+import type { WireError } from "./error.ts";
+import type { RequestHead } from "./head.ts";
+import type { Output } from "./output.ts";
+
+let dateSecond = 0;
+let dateLine = "";
+
+function startOf(status: number): string {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== dateSecond) {
+    dateSecond = second;
+    dateLine = `date: ${new Date().toUTCString()}\r\n`;
+  }
+  return `HTTP/1.1 ${status} ${reasonPhrase(status, "")}\r\n`;
+}
+
+/** The whole answer to a request that cannot be served. */
+export function refusal({ status, message }: WireError): string {
+  const text = message.replace(/[^ -~]/g, "?");
+  return startOf(status) + dateLine + "content-type: text/plain\r\nconnection: close\r\n" +
+    `content-length: ${text.length}\r\n\r\n${text}`;
+}
+
+/** Writes the answer to `request`, and gives whether the connection may stay open. */
+export async function respond(
+  output: Output,
+  request: RequestHead,
+  response: Response,
+  keep: boolean,
+  inMemory: boolean,
+): Promise<boolean> {
+  const { status } = response;
+  const old = request.version === "HTTP/1.0";
+  let head = startOf(status);
+  let date = dateLine;
+  let declared: number | undefined;
+  for (const [name, value] of response.headers) {
+    if (name === "content-length") declared = /^\d+$/.test(value) ? Number(value) : undefined;
+    else if (name === "connection") keep &&= !listOf(value).includes("close");
+    else if (name === "date") date = `date: ${value}\r\n`;
+    else if (name !== "transfer-encoding") head += `${name}: ${value}\r\n`;
+  }
+  const finished = (length: number | "chunked" | undefined): string =>
+    head + date + framingLine(length) +
+    (!keep ? "connection: close\r\n\r\n" : old ? "connection: keep-alive\r\n\r\n" : "\r\n");
+
+  if (isBodiless(status, request.method)) {
+    release(response);
+    await output.send(finished(status === 204 ? undefined : declared));
+    return keep;
+  }
+  const body = await (inMemory || !response.body ? response.bytes() : peek(response.body));
+  if (body instanceof Uint8Array) await output.send(finished(body.length), body);
+  else {
+    const length = declared ?? (old ? Infinity : "chunked");
+    keep &&= length !== Infinity;
+    await output.stream(finished(length), body, length);
+  }
+  return keep;
+}
+
+function framingLine(length: number | "chunked" | undefined): string {
+  if (length === "chunked") return "transfer-encoding: chunked\r\n";
+  return length === undefined || length === Infinity ? "" : `content-length: ${length}\r\n`;
+}

@@ -1,0 +1,180 @@
+/** One request on a served connection: its body in, and its answer out. */
+
+import type { Bytes } from "../base/bytes.ts";
+import { watchDeparture } from "../runtime/departure.ts";
+import { HttpError } from "../protocol/errors.ts";
+import type { Connection, ConnectionInfo } from "../exchange/exchange.ts";
+import { listOf } from "../protocol/fields.ts";
+import { byteStream, release } from "../base/stream.ts";
+import { bodyOf, type BodyReader } from "./body.ts";
+import type { Clock } from "./clock.ts";
+import { badRequest, WireError } from "./error.ts";
+import { excerpt, type RequestHead } from "./head.ts";
+import type { Input } from "./input.ts";
+import type { Output } from "./output.ts";
+import { type Answerer, WireOwner } from "./owner.ts";
+import { WireBackedRequest } from "./request.ts";
+import { refusal, respond } from "./respond.ts";
+
+/** What the requests of one connection share. */
+export interface Link {
+  readonly connection: Connection;
+  readonly input: Input;
+  readonly output: Output;
+  /** For reads. Writes have their own, since a body may stream both ways at once. */
+  readonly clock: Clock;
+  readonly headTimeout: number;
+  readonly signal: AbortSignal | undefined;
+}
+
+/** An unread body up to this size is skipped. A larger one closes the connection. */
+const MAX_SKIPPED = 16 * 1024 * 1024;
+
+/** A client that has closed its sending side still gets an answer that comes sooner than this. */
+const WATCH_AFTER_MS = 1000;
+const SLOW = new Error("The answer is slow");
+
+export class RoundTrip {
+  readonly #link: Link;
+  readonly #head: RequestHead;
+  readonly #body: BodyReader | undefined;
+  readonly #request: Request;
+  /** Whether the client holds its body back until it gets a 100. */
+  #awaitsContinue: boolean;
+  #continuing: Promise<void> | undefined = undefined;
+  /** The last read of the body. Once one has failed, the framing is lost. */
+  #reading: Promise<unknown> | undefined = undefined;
+  #failed = false;
+  #answering = false;
+  #over = false;
+  #abort: AbortController | undefined = undefined;
+
+  /** Throws `WireError` for a head that no router should see. */
+  constructor(link: Link, head: RequestHead) {
+    this.#link = link;
+    this.#head = head;
+    const body = bodyOf(head, link.input);
+    this.#body = body?.done ? undefined : body;
+    // RFC 9112 section 6.1.
+    const codings = listOf(head.headers["transfer-encoding"]);
+    if (codings.length > 1) throw badRequest(`has the transfer coding ${excerpt(codings[0])}`, 501);
+    // RFC 9110 section 10.1.1.
+    const expect = head.version === "HTTP/1.0" ? undefined : head.headers.expect?.toLowerCase();
+    if (expect && expect !== "100-continue") throw badRequest(`expects ${excerpt(expect)}`, 417);
+    this.#awaitsContinue = Boolean(expect && this.#body);
+    const stream = this.#body ? byteStream({ next: () => this.#read(), cancel() {} }) : null;
+    this.#request = WireBackedRequest.of(head, stream, () => this.#signal());
+  }
+
+  async #read(): Promise<IteratorResult<Bytes, undefined>> {
+    if (this.#over) throw new Error("The body is gone once the response has ended");
+    try {
+      if (this.#awaitsContinue && !this.#answering) await this.#continue();
+      const value = await (this.#reading = this.#body!.next());
+      this.#watch();
+      return value ? { value } : { done: true, value };
+    } catch (error) {
+      this.#failed = true;
+      throw error instanceof WireError ? new HttpError(error.status, error.message) : error;
+    }
+  }
+
+  #continue(): Promise<void> {
+    this.#awaitsContinue = false;
+    return this.#continuing = this.#link.output.send("HTTP/1.1 100 Continue\r\n\r\n");
+  }
+
+  #signal(): AbortSignal {
+    if (!this.#abort) {
+      this.#abort = new AbortController();
+      this.#watch();
+    }
+    return this.#abort.signal;
+  }
+
+  /** A client may close its sending side and still listen, so only the signal takes that as leaving. */
+  #watch(): void {
+    const { input } = this.#link;
+    if (!this.#abort || this.#over || this.#body?.done === false || !input.isEmpty) return;
+    const left = (): void => void (this.#over || this.#abort!.abort());
+    input.fill().then((more) => more || left(), left);
+  }
+
+  /** Answers, and gives whether the connection is ready for another request. */
+  async run(
+    router: Answerer,
+  ): Promise<boolean> {
+    const { connection, output } = this.#link;
+    const head = this.#head, body = this.#body;
+    const { remoteAddr } = connection as ConnectionInfo;
+    const owner = new WireOwner(this.#link.signal);
+    let response: Response;
+    try {
+      const answer = owner.ask(router, this.#request, {
+        connection,
+        remoteAddr,
+        version: head.version,
+      });
+      response = answer instanceof Promise ? await this.#unlessLeft(answer) : answer;
+    } catch {
+      await output.send(refusal(new WireError(500, "Internal Server Error")));
+      return false;
+    }
+    // An answer that holds the body, as an echo does, reads it only after its own head has gone.
+    if (this.#awaitsContinue && response.ok) this.#continue();
+    this.#answering = true;
+    if (this.#continuing) await this.#continuing;
+    const kept = await respond(
+      output,
+      head,
+      response,
+      this.#mayKeep(response.status),
+      owner.inMemory,
+    );
+    this.#over = true;
+    return kept && (!body || await this.#skip(body));
+  }
+
+  /** Lets go of a client that has left, so that a handler which never answers holds no connection. */
+  #unlessLeft(answer: Promise<Response>): Promise<Response> {
+    const { clock } = this.#link;
+    clock.start(WATCH_AFTER_MS);
+    return clock.wait(answer, () => SLOW).catch((error) => {
+      if (error !== SLOW) throw error;
+      return new Promise((resolve, reject) => {
+        const unwatch = watchDeparture(this.#request, false, () => {
+          this.#failed = true;
+          resolve(new Response(null, { status: 499 }));
+          answer.then(release, () => {});
+        });
+        answer.finally(unwatch).then(resolve, reject);
+      });
+    });
+  }
+
+  #mayKeep(status: number): boolean {
+    const { version, headers } = this.#head, body = this.#body;
+    if (this.#failed || this.#link.signal?.aborted) return false;
+    if (body && !body.done) {
+      const untouched = this.#reading === undefined && status >= 300;
+      if (this.#awaitsContinue || status === 408 || status === 413) return false;
+      if (untouched && body.declared > MAX_SKIPPED) return false;
+    }
+    if (headers.connection === undefined) return version !== "HTTP/1.0";
+    const options = listOf(headers.connection);
+    return !options.includes("close") && (version !== "HTTP/1.0" || options.includes("keep-alive"));
+  }
+
+  /** Reads past what the handlers left of the body. */
+  async #skip(body: BodyReader): Promise<boolean> {
+    const { clock, input, headTimeout } = this.#link;
+    const late = (): Error => new Error("The rest of the body is slow");
+    const limit = input.taken + MAX_SKIPPED;
+    clock.start(headTimeout);
+    try {
+      if (this.#reading) await clock.wait(this.#reading, late);
+      while (!body.done && input.taken <= limit) await clock.wait(body.next(), late);
+    } catch { /* The answer has been sent, so the close is the only sign. */ }
+    return body.done;
+  }
+}
