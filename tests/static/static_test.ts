@@ -8,10 +8,10 @@ import {
 } from "@std/assert";
 import { toFileUrl } from "@std/path/to-file-url";
 import { handleStatic, mimeForPath, Router } from "@x/http";
-import { tempFolder } from "./support/files.ts";
-import { ask, brief } from "./support/http.ts";
-import { systemTest } from "./support/permissions.ts";
-import { denoRun, run, sleep } from "./support/process.ts";
+import { tempFolder } from "../support/files.ts";
+import { ask, brief } from "../support/http.ts";
+import { systemTest } from "../support/permissions.ts";
+import { denoRun, run, sleep } from "../support/process.ts";
 
 const SITE = {
   "index.html": "home",

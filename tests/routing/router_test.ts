@@ -6,7 +6,7 @@ import {
   assertThrows,
 } from "@std/assert";
 import { HttpError, type Middleware, Router } from "@x/http";
-import { ask, brief, requestFor, watched } from "./support/http.ts";
+import { ask, brief, requestFor, watched } from "../support/http.ts";
 
 Deno.test("the first match wins, and next goes to the one after it", async () => {
   const router = new Router()
