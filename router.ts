@@ -17,7 +17,9 @@ import { report } from "./src/base/log.ts";
 import { atLeast, MAX_DELAY, show } from "./src/base/options.ts";
 import { check } from "./src/routing/check.ts";
 import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./src/routing/pattern.ts";
-import { Registry, type RouterOptions } from "./src/routing/registry.ts";
+import { dispatch } from "./src/routing/dispatch.ts";
+import type { RouterOptions } from "./src/routing/options.ts";
+import { Registry } from "./src/routing/registry.ts";
 import { type AnyRouter, type RouteMatch, Table } from "./src/routing/table.ts";
 import type {
   Before,
@@ -258,7 +260,7 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
   readonly fetch: (request: Request, info?: ConnectionInfo) => Response | Promise<Response> = (
     request,
     info,
-  ) => this.#table.dispatch(request, info, undefined);
+  ) => dispatch(this.#table, request, info, undefined);
 
   /** Called by `deno serve`: logs `check()`, and warns that timers need a `Server`. */
   onListen(address?: { transport?: string; hostname?: string; port?: number }): void {

@@ -49,3 +49,34 @@ export function report(log: Log, problem: string, ...thrown: [error?: unknown]):
     consoleLog(message);
   }
 }
+
+/** A log remembers this many problems. After that it forgets them all, and may repeat one. */
+const MAX_REMEMBERED = 1000;
+const told = new WeakMap<Log, Set<string>>();
+
+/** Reports a problem, unless `log` has heard of it. */
+export function reportOnce(log: Log, problem: string): void {
+  if (log === routerLog) return log(problem);
+  const known = told.get(log) ?? new Set();
+  told.set(log, known);
+  if (known.has(problem)) return;
+  if (known.size === MAX_REMEMBERED) known.clear();
+  known.add(problem);
+  report(log, problem);
+}
+
+const unclaimed: string[] = [];
+
+/**
+ * The log for a mistake in making a handler, which does not know its router yet. The router that
+ * registers a handler next takes the report. If none does so at once, it goes to the console.
+ */
+export const routerLog: Log = (message) => {
+  if (unclaimed.length === 0) queueMicrotask(() => claimReports(consoleLog));
+  unclaimed.push(message);
+};
+
+/** Sends to `log` what `routerLog` holds. */
+export function claimReports(log: Log): void {
+  for (const message of unclaimed.splice(0)) reportOnce(log, message);
+}

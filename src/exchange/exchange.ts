@@ -48,6 +48,8 @@ export interface Place {
   readonly label: string;
   /** The kind of registration, such as `route` or `use`. */
   readonly kind: string;
+  /** Its pattern, with the prefixes of its mounts. */
+  readonly pattern: { readonly text: string };
   /** How many segments of the path its prefix takes up. */
   readonly depth: number;
   readonly settings: Settings;
@@ -57,6 +59,8 @@ export interface Place {
 export interface Matches {
   readonly steps: readonly { readonly handler: object }[];
   hasLaterRoute(exchange: Exchange): boolean;
+  /** The first route that matches a path. */
+  firstRoute(segments: readonly string[]): Place | undefined;
 }
 
 /** Signs and verifies the values of cookies. */

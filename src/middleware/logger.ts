@@ -1,4 +1,5 @@
-import { afterNext, type Middleware } from "../routing/handler.ts";
+import type { Middleware } from "../routing/handler.ts";
+import { afterNext } from "../routing/next.ts";
 import { printable } from "../base/log.ts";
 import { show } from "../base/options.ts";
 

@@ -3,7 +3,8 @@ import { BODY } from "../request/body.ts";
 import { HttpError } from "../protocol/errors.ts";
 import { INSIDE } from "../exchange/exchange.ts";
 import { listOf, TOKEN } from "../protocol/fields.ts";
-import { endpoints, type Middleware } from "../routing/handler.ts";
+import { annotate } from "../routing/annotations.ts";
+import type { Middleware } from "../routing/handler.ts";
 import { rawBody } from "../request/incoming.ts";
 import { delay } from "../base/options.ts";
 import type { HttpRequest } from "../request/request.ts";
@@ -67,8 +68,7 @@ export function proxy(target: string | URL, options: ProxyOptions = {}): Middlew
     }
     return new Response(upstream.body, { status: upstream.status, headers });
   };
-  endpoints.add(handler);
-  return handler;
+  return annotate(handler, { answers: true });
 }
 
 function endToEnd(original: Headers): Headers {

@@ -1,6 +1,7 @@
 import { HttpError } from "../protocol/errors.ts";
 import { INSIDE } from "../exchange/exchange.ts";
-import { afterNext, type Middleware } from "../routing/handler.ts";
+import type { Middleware } from "../routing/handler.ts";
+import { afterNext } from "../routing/next.ts";
 import { delay } from "../base/options.ts";
 
 /**

@@ -100,6 +100,12 @@ export class Chain {
     res.setHeader("allow", allow.join(", "));
   };
 
+  /** The first route that matches a path. */
+  firstRoute(segments: readonly string[]): Entry | undefined {
+    return this.steps.find(({ entry }) => entry?.kind === "route" && applies(entry, segments))
+      ?.entry;
+  }
+
   /** Whether a route for exactly this path and method comes after the running handler. */
   hasLaterRoute({ place, method, target }: Exchange): boolean {
     return this.#entries.slice(this.#entries.indexOf(place as Entry) + 1)

@@ -1,7 +1,7 @@
 /** Finds registrations that can never take effect. Both passes walk a tree, so they are linear,
  * but for patterns that are a RegExp. */
 
-import { endpoints } from "./handler.ts";
+import { annotationsOf } from "./annotations.ts";
 import { joinPath } from "../protocol/target.ts";
 import { type Entry, HOST_CHECK } from "./flatten.ts";
 import type { Part, Pattern } from "./pattern.ts";
@@ -13,7 +13,7 @@ export function check(entries: readonly Entry[]): string[] {
 }
 
 function isEndpoint({ kind, handlers }: Entry): boolean {
-  return kind === "route" || (kind === "use" && endpoints.has(handlers.at(-1)!));
+  return kind === "route" || (kind === "use" && annotationsOf(handlers.at(-1)!).answers === true);
 }
 
 function* hiddenRoutes(entries: readonly Entry[]): Generator<[Entry, string]> {

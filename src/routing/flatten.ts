@@ -56,8 +56,8 @@ export function flatten(top: Registry): Flat {
     const scope: Scope = {
       parent,
       prefix,
-      settings: { ...(parent?.settings ?? DEFAULT_SETTINGS), ...registry.settings },
-      ignoreSlash: registry.ignoreSlash ?? parent?.ignoreSlash ?? false,
+      settings: { ...(parent?.settings ?? DEFAULT_SETTINGS), ...registry.configuration.settings },
+      ignoreSlash: registry.configuration.ignoreSlash ?? parent?.ignoreSlash ?? false,
       level: parent ? parent.level + 1 : 0,
     };
     const add = (kind: Entry["kind"], own: Pattern, rest: Partial<Entry>): void => {
@@ -79,7 +79,7 @@ export function flatten(top: Registry): Flat {
         needsTest: needsTest(pattern),
       });
     };
-    const { filterHost } = registry;
+    const { filterHost } = registry.configuration;
     if (parent && filterHost) {
       const check: Handler = (req, _res, next) => (filterHost(req[INSIDE].request), next());
       add("use", EVERYWHERE, { handlers: [check], label: HOST_CHECK });

@@ -1,12 +1,7 @@
 import type { HttpRequest } from "../request/request.ts";
 import type { HttpResponse } from "../response/response.ts";
+import type { Next } from "./next.ts";
 import { isOneShot } from "../response/reply.ts";
-
-/**
- * Runs the next matching handler. The promise never rejects: a throw has by then become the
- * answer. `next(error)` is the same as throwing `error`.
- */
-export type Next = (error?: unknown) => Promise<void>;
 
 /** Answers a request by returning a value or by sending one, or passes it on with `next()`. */
 export type Handler<
@@ -46,18 +41,6 @@ export type ErrorHandler<State = Record<string, unknown>> = (
   req: HttpRequest<Record<string, string>, Partial<State>>,
   res: HttpResponse,
 ) => unknown;
-
-/** What `next()` gives when everything after it has already finished. */
-export const DONE: Promise<void> = Promise.resolve();
-
-/** As `await next()` and then `finish()`, but with no promise while the chain is synchronous. */
-export function afterNext(next: Next, finish: () => void | Promise<void>): void | Promise<void> {
-  const rest = next();
-  return rest === DONE ? finish() : rest.then(finish);
-}
-
-/** Handlers given to `use` that answer requests themselves, so `check()` counts them as routes. */
-export const endpoints: WeakSet<object> = new WeakSet();
 
 /**
  * Turns a value into a handler that always answers with it. A function is returned as it is.

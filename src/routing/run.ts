@@ -6,7 +6,7 @@
 import type { Draft } from "../response/draft.ts";
 import { HttpError } from "../protocol/errors.ts";
 import { type Exchange, INSIDE, NO_PARAMS } from "../exchange/exchange.ts";
-import { DONE } from "./handler.ts";
+import { DONE } from "./next.ts";
 import { giveFailure, prepareFailure } from "../response/problem.ts";
 import type { HttpRequest } from "../request/request.ts";
 import { DETACH, HttpResponse } from "../response/response.ts";

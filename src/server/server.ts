@@ -5,6 +5,7 @@ import type { Handler } from "../routing/handler.ts";
 import { type Log, report, reported } from "../base/log.ts";
 import { delay, pemList, show, wholeNumber } from "../base/options.ts";
 import { Router } from "../../router.ts";
+import { dispatch } from "../routing/dispatch.ts";
 import type { AnyRouter } from "../routing/table.ts";
 import type { Constant, Unchecked } from "../routing/types.ts";
 import { Listener } from "./listener.ts";
@@ -182,7 +183,7 @@ export class Server implements AsyncDisposable {
       this.#listener = new Listener(
         { hostname, port, reusePort, cert, key },
         servedBy ? checkValue("x-served-by", servedBy === true ? "@x/http" : servedBy) : undefined,
-        (request, info, owner) => router[INSIDE].dispatch(request, info, owner),
+        (request, info, owner) => dispatch(router[INSIDE], request, info, owner),
         (error) =>
           reported.has(error as object) || report(this.#log, "An answer could not be sent", error),
       );

@@ -1,5 +1,7 @@
 import { INSIDE } from "../exchange/exchange.ts";
-import { endpoints, type Handler, type Middleware, type Next } from "../routing/handler.ts";
+import { annotate } from "../routing/annotations.ts";
+import type { Handler, Middleware } from "../routing/handler.ts";
+import type { Next } from "../routing/next.ts";
 import { MethodNotAllowed, NotFound } from "../response/reply.ts";
 import type { HttpRequest } from "../request/request.ts";
 import type { HttpResponse } from "../response/response.ts";
@@ -104,8 +106,7 @@ export function serveStatic(directory: string | URL, options: StaticOptions = {}
     const file = last >= 0 && isRead(req) ? folder.cached(names.join("/")) : undefined;
     return file ? sendLoaded(req, res, file) : lookUp(req, res, next, names);
   };
-  endpoints.add(handler);
-  return handler;
+  return annotate(handler, { answers: true });
 }
 
 /**
@@ -140,6 +141,5 @@ export function handleStatic<State = unknown, Params = Record<string, string>>(
     return cache.load(key, () => findFile(picked, options, control))
       .then((file) => file ? sendLoaded(req, res, file) : NotFound);
   };
-  endpoints.add(handler);
-  return handler;
+  return annotate(handler, { answers: true });
 }

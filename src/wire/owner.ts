@@ -1,6 +1,7 @@
 /** What a `Server` would do for one request of a router. */
 
 import { type ConnectionInfo, INSIDE, type Owner } from "../exchange/exchange.ts";
+import { dispatch } from "../routing/dispatch.ts";
 import type { AnyRouter } from "../routing/table.ts";
 
 /** @internal A `Router`, or anything else that answers a `Request`. */
@@ -22,7 +23,7 @@ export class WireOwner implements Owner {
   ask(router: Answerer, request: Request, info: ConnectionInfo): Response | Promise<Response> {
     const table = (router as Partial<AnyRouter>)[INSIDE];
     this.inMemory = table !== undefined;
-    return table ? table.dispatch(request, info, this) : router.fetch(request, info);
+    return table ? dispatch(table, request, info, this) : router.fetch(request, info);
   }
 
   sending(): void {

@@ -1,0 +1,7 @@
+/**
+ * The entry `@x/http/jwt`.
+ *
+ * @module
+ */
+
+export {};

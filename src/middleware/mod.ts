@@ -1,0 +1,21 @@
+/** The public names of the built-in middleware. */
+
+export { basicAuth, type BasicAuthOptions } from "./basic-auth.ts";
+export { bearerAuth, type BearerAuthOptions } from "./bearer-auth.ts";
+export { bodyLimit } from "./body-limit.ts";
+export { compress, type CompressOptions } from "./compress.ts";
+export { cookies, type CookiesOptions } from "./cookies.ts";
+export { cors, type CorsOptions } from "./cors.ts";
+export { csrf, type CsrfOptions } from "./csrf.ts";
+export { etag, type EtagOptions } from "./etag.ts";
+export { logger, type LoggerOptions } from "./logger.ts";
+export { proxy, type ProxyOptions } from "./proxy.ts";
+export {
+  rateLimit,
+  type RateLimitCount,
+  type RateLimitOptions,
+  type RateLimitStore,
+} from "./rate-limit.ts";
+export { requestId, type RequestIdOptions } from "./request-id.ts";
+export { secureHeaders } from "./secure-headers.ts";
+export { timeout } from "./timeout.ts";

@@ -1,0 +1,7 @@
+/**
+ * The entry `@x/http/redis`.
+ *
+ * @module
+ */
+
+export {};

@@ -1,0 +1,7 @@
+/**
+ * The entry `@x/http/rooms`.
+ *
+ * @module
+ */
+
+export {};

@@ -1,0 +1,6 @@
+/** The public names of routing, besides `Router`. */
+
+export { annotate, type Annotations, annotationsOf, type Security } from "./annotations.ts";
+export { type ErrorHandler, type Handler, type Middleware, middleware } from "./handler.ts";
+export { afterNext, type Next } from "./next.ts";
+export type { ParamsOf } from "./types.ts";

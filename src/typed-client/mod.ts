@@ -1,0 +1,7 @@
+/**
+ * The entry `@x/http/typed-client`.
+ *
+ * @module
+ */
+
+export {};
