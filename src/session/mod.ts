@@ -4,4 +4,4 @@
  * @module
  */
 
-export {};
+export type { SessionStore } from "./store.ts";
