@@ -1,5 +1,5 @@
 import { tempFolder } from "./files.ts";
-import { findProgram, startProgram } from "./process.ts";
+import { findProgram, freePort, startProgram } from "./process.ts";
 
 const nginx = findProgram("nginx");
 export const hasNginx = nginx !== undefined;
@@ -21,4 +21,10 @@ export async function startNginx(port: number, config: string, launcher: string[
       home[Symbol.dispose]();
     },
   };
+}
+
+/** Runs nginx on a free loopback port, with `directives` as its one `server` block. */
+export function startNginxServer(directives: string) {
+  const port = freePort();
+  return startNginx(port, `server { listen 127.0.0.1:${port}; ${directives} }`);
 }
