@@ -1,33 +1,14 @@
 /** Keeps look-ups inside a root. */
 
+import { disk, type FileInfo, lacksPermission, orMiss } from "../runtime/disk.ts";
+
 /** Something on disk, by the path that is left once symlinks are followed. */
 export interface Entry {
   readonly path: string;
-  readonly info: Deno.FileInfo;
+  readonly info: FileInfo;
 }
 
-/** What a file system says of a name that leads nowhere, as against a fault of its own. */
-const MISSES = new Set([
-  "ENOENT",
-  "ENOTDIR",
-  "EISDIR",
-  "ENAMETOOLONG",
-  "ELOOP",
-  "EACCES",
-  "EINVAL",
-]);
 const MAX_PATH = 4096;
-
-/** Gives `undefined` for an error that only means "no such file", and throws any other. */
-export function orMiss(error: unknown): undefined {
-  const { code, name, message } = error as Error & { code?: string };
-  if (MISSES.has(code ?? "") || name === "NotFound" || name === "PermissionDenied") {
-    return undefined;
-  }
-  // ENAMETOOLONG on Linux and macOS, and two forms of a bad name on Windows, which have no code.
-  if (/\(os error (?:36|63|123|206)\)/.test(message)) return undefined;
-  throw error;
-}
 
 /** Whether a name from a client may be looked up: one visible name, with no second reading. */
 export function isServable(name: string): boolean {
@@ -36,7 +17,7 @@ export function isServable(name: string): boolean {
 
 /** `path` with no confinement, or `undefined`. */
 export async function inspect(path: string): Promise<Entry | undefined> {
-  const info = path.includes("\0") ? undefined : await Deno.stat(path).catch(orMiss);
+  const info = path.includes("\0") ? undefined : await disk().stat(path).catch(orMiss);
   return info && { path, info };
 }
 
@@ -46,23 +27,23 @@ export async function locate(
   names: readonly string[],
   followSymlinks: boolean,
 ): Promise<Entry | undefined> {
-  const separator = Deno.build.os === "windows" ? "\\" : "/";
+  const { separator, realPath } = disk();
   const relative = names.join(separator);
   if (!names.every(isServable) || relative.length > MAX_PATH) return undefined;
   // The root is resolved each time, since a deployment may repoint a symlink to it.
-  const realRoot = await Deno.realPath(root).catch(orMiss);
+  const realRoot = await realPath(root).catch(orMiss);
   if (realRoot === undefined) return undefined;
   if (relative === "") return await inspect(realRoot);
   const base = realRoot.endsWith(separator) ? realRoot : realRoot + separator;
   try {
-    const path = await Deno.realPath(base + relative);
+    const path = await realPath(base + relative);
     if (!followSymlinks && !(path + separator).startsWith(base)) return undefined;
     const [entry, twin] = await Promise.all([inspect(path), inspect(base + swapCase(relative))]);
     const doubtful = path !== base + relative || (twin && swapCase(relative) !== relative);
     return doubtful && !await isSpeltExactly(base, names) ? undefined : entry;
   } catch (error) {
     // The root is readable, so this is a symlink that leads out of what --allow-read grants.
-    return error instanceof Deno.errors.NotCapable ? undefined : orMiss(error);
+    return lacksPermission(error) ? undefined : orMiss(error);
   }
 }
 
@@ -78,7 +59,7 @@ async function isSpeltExactly(base: string, names: readonly string[]): Promise<b
   let folder = base;
   for (const name of names) {
     let listed = false;
-    for await (const entry of Deno.readDir(folder)) if ((listed = entry.name === name)) break;
+    for await (const entry of disk().list(folder)) if ((listed = entry.name === name)) break;
     if (!listed) return false;
     folder += `${name}/`;
   }

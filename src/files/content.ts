@@ -1,10 +1,11 @@
 /** The bytes of a file, or of some of its ranges, as a stream. */
 
+import type { Bytes } from "../base/bytes.ts";
+import { byteStream, open } from "../base/stream.ts";
+import { disk } from "../runtime/disk.ts";
 import type { Entry } from "./confine.ts";
 import type { Representation } from "./load.ts";
 import type { Range } from "../protocol/ranges.ts";
-
-type Bytes = Uint8Array<ArrayBuffer>;
 
 /** A larger chunk lets more dead ones pile up between garbage collections. */
 const CHUNK = 64 * 1024;
@@ -25,17 +26,14 @@ export function contentOf(
   { bytes, entry }: Representation,
   pieces: readonly Piece[],
 ): ReadableStream<Bytes> {
-  return ReadableStream.from(
-    bytes
-      ? pieces.map((piece) =>
-        piece instanceof Uint8Array ? piece : bytes.slice(piece.first, piece.last + 1)
-      )
-      : readPieces(entry, pieces),
-  );
+  if (!bytes) return byteStream(open(readPieces(entry, pieces)));
+  const cut = (piece: Piece): Bytes =>
+    piece instanceof Uint8Array ? piece : bytes.slice(piece.first, piece.last + 1);
+  return byteStream(open(pieces.map(cut)));
 }
 
 async function* readPieces({ path, info }: Entry, pieces: readonly Piece[]): AsyncGenerator<Bytes> {
-  const file = await Deno.open(path);
+  const file = await disk().open(path);
   // Breaking off leaves the body short of its Content-Length, which every client notices.
   const changed = (): Error => new Error(`"${path}" changed while it was being sent`);
   const verify = async (): Promise<void> => {
@@ -51,16 +49,17 @@ async function* readPieces({ path, info }: Entry, pieces: readonly Piece[]): Asy
         yield piece;
         continue;
       }
-      await file.seek(piece.first, Deno.SeekMode.Start);
-      for (let left = piece.last - piece.first + 1; left > 0;) {
-        const chunk = new Uint8Array(Math.min(left, CHUNK));
-        const count = await file.read(chunk);
-        if (count === null) throw changed();
-        if ((left -= count) === 0) await verify();
+      let position = piece.first;
+      while (position <= piece.last) {
+        const chunk = new Uint8Array(Math.min(piece.last - position + 1, CHUNK));
+        const count = await file.read(chunk, position);
+        if (count === 0) throw changed();
+        position += count;
+        if (position > piece.last) await verify();
         yield chunk.subarray(0, count);
       }
     }
   } finally {
-    file.close();
+    await file.close();
   }
 }

@@ -2,7 +2,7 @@
 
 import { type Entry, inspect, locate } from "./confine.ts";
 import { type LoadedFile, loadFile } from "./load.ts";
-import { absolute, toPath } from "./paths.ts";
+import { absolute, toPath } from "../runtime/paths.ts";
 
 /** @internal Where a file is looked for. */
 export interface FindOptions {

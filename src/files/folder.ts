@@ -5,7 +5,8 @@ import { cacheControl, type CachingOptions } from "../protocol/caching.ts";
 import { type Entry, inspect, isServable, locate } from "./confine.ts";
 import type { FindOptions } from "./find.ts";
 import { type LoadedFile, loadFile } from "./load.ts";
-import { absolute, checkRoot } from "./paths.ts";
+import { disk, type FileInfo } from "../runtime/disk.ts";
+import { absolute, checkRoot } from "../runtime/paths.ts";
 
 /** @internal How the files of a folder are found and cached. */
 export interface FolderOptions extends CachingOptions, Omit<FindOptions, "root"> {
@@ -18,7 +19,7 @@ export interface FolderOptions extends CachingOptions, Omit<FindOptions, "root">
 /** What a listing shows of one file or folder. */
 export interface Listed {
   readonly name: string;
-  readonly info: Deno.FileInfo;
+  readonly info: FileInfo;
 }
 
 /** A listing shows no more entries than this. */
@@ -33,7 +34,7 @@ export class Folder {
 
   constructor(directory: string | URL, options: FolderOptions) {
     checkRoot(directory);
-    const from = Deno.cwd();
+    const from = disk().cwd();
     let root: Promise<string> | undefined;
     this.#root = () => root ??= absolute(directory, from);
     this.#options = options;
@@ -71,7 +72,7 @@ export class Folder {
   async list(path: string): Promise<{ entries: Listed[]; truncated: boolean }> {
     const entries: Listed[] = [];
     const folder = await this.#locate(path.slice(0, -1));
-    for await (const { name, isSymlink } of folder ? Deno.readDir(folder.path) : []) {
+    for await (const { name, isSymlink } of folder ? disk().list(folder.path) : []) {
       if (!isServable(name)) continue;
       if (entries.length === MAX_LISTED) return { entries, truncated: true };
       const entry =

@@ -2,7 +2,8 @@
 
 import { eTag } from "@std/http/etag";
 import { commonType } from "../protocol/common-types.ts";
-import { type Entry, orMiss } from "./confine.ts";
+import { disk, orMiss } from "../runtime/disk.ts";
+import type { Entry } from "./confine.ts";
 
 /** A file up to this size is read whole and may be cached. A larger one is streamed. */
 const SMALL_FILE = 1024 * 1024;
@@ -65,9 +66,9 @@ async function represent(
 ): Promise<Representation> {
   const { path, info } = entry;
   const time = info.mtime?.getTime() ?? 0;
-  const bytes = info.size <= SMALL_FILE ? await Deno.readFile(path) : undefined;
+  const bytes = info.size <= SMALL_FILE ? await disk().readFile(path) : undefined;
   // A file that cannot be read must be a miss now, and not a 200 that breaks off.
-  if (!bytes) (await Deno.open(path)).close();
+  if (!bytes) await (await disk().open(path)).close();
   // A hash is the same on every machine, and sees an edit that keeps the size and the time.
   const tag: string = bytes
     ? await eTag(bytes)

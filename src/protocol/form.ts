@@ -1,6 +1,6 @@
 /** Form bodies. */
 
-import { bodyText, decoding } from "../request/body.ts";
+import { bodyText, decoding } from "./body-text.ts";
 import type { Bytes } from "../base/bytes.ts";
 import { HttpError } from "./errors.ts";
 import { readParts } from "./multipart.ts";

@@ -3,7 +3,7 @@
  * short without an error, and misreads the unquoted and encoded names that .NET sends.
  */
 
-import { decoding } from "../request/body.ts";
+import { decoding } from "./body-text.ts";
 import { type Bytes, latin1Bytes } from "../base/bytes.ts";
 import { HttpError } from "./errors.ts";
 import { show } from "../base/options.ts";

@@ -3,7 +3,7 @@
 import { cacheControl, type CachingOptions } from "../protocol/caching.ts";
 import { findFile, type FindOptions } from "../files/find.ts";
 import type { LoadedFile } from "../files/load.ts";
-import { shown } from "../files/paths.ts";
+import { shown } from "../base/path-names.ts";
 import { respond } from "../files/respond.ts";
 import type { Draft } from "./draft.ts";
 import type { Exchange } from "../exchange/exchange.ts";

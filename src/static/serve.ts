@@ -13,8 +13,7 @@ import { isServable } from "../files/confine.ts";
 import { findFile } from "../files/find.ts";
 import { Folder, type FolderOptions } from "../files/folder.ts";
 import type { LoadedFile } from "../files/load.ts";
-
-import { checkRoot, statAtStart } from "../files/paths.ts";
+import { checkRoot, statAtStart } from "../runtime/paths.ts";
 
 /** Options of {@linkcode serveStatic}. */
 export interface StaticOptions extends FolderOptions {

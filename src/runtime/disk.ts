@@ -1,0 +1,135 @@
+/** The file system, in one shape on Deno, Node and Bun. */
+
+import type { Bytes } from "../base/bytes.ts";
+import { nodeDisk, type NodeProcess } from "./node-disk.ts";
+
+/** What is known of a file or a folder, with symlinks followed. */
+export interface FileInfo {
+  readonly isFile: boolean;
+  readonly isDirectory: boolean;
+  readonly size: number;
+  readonly mtime: Date | null;
+  readonly ino: number | null;
+  readonly mode: number | null;
+}
+
+/** A name in a folder. */
+export interface FolderEntry {
+  readonly name: string;
+  readonly isSymlink: boolean;
+}
+
+/** An open file. Await each call before making the next. */
+export interface OpenFile {
+  /** Reads from `position` on, and gives the number of bytes, which is 0 at the end. */
+  read(buffer: Uint8Array, position: number): Promise<number>;
+  /** Writes some of `bytes`, and gives how many. */
+  write(bytes: Uint8Array): Promise<number>;
+  stat(): Promise<FileInfo>;
+  sync(): Promise<void>;
+  close(): void | Promise<void>;
+}
+
+/** A failure is the runtime's own error, with a `code` such as `ENOENT`. */
+export interface Disk {
+  readonly separator: "/" | "\\";
+  cwd(): string;
+  stat(path: string | URL): Promise<FileInfo>;
+  statSync(path: string | URL): FileInfo;
+  realPath(path: string | URL): Promise<string>;
+  readFile(path: string | URL): Promise<Bytes>;
+  list(path: string | URL): AsyncIterable<FolderEntry>;
+  /** Opens a file for reading. */
+  open(path: string | URL): Promise<OpenFile>;
+  /** Makes a file for writing, and fails if there is one. The umask narrows `mode`. */
+  create(path: string | URL, mode?: number): Promise<OpenFile>;
+  chmod(path: string | URL, mode: number): Promise<void>;
+  /** Gives a file a second name, and fails if that is taken. */
+  link(from: string, to: string): Promise<void>;
+  rename(from: string | URL, to: string | URL): Promise<void>;
+  remove(path: string | URL): Promise<void>;
+}
+
+let chosen: Disk | undefined;
+
+/** This runtime's file system. Throws where there is none, as in a browser or a Worker. */
+export function disk(): Disk {
+  return chosen ??= choose();
+}
+
+function choose(): Disk {
+  if (typeof Deno !== "undefined") return denoDisk();
+  const { process, navigator } = globalThis as {
+    process?: Partial<NodeProcess>;
+    navigator?: { userAgent?: string };
+  };
+  // workerd has a `node:fs`, but it holds no folder of the program's, and forgets what is written.
+  if (process?.getBuiltinModule && navigator?.userAgent !== "Cloudflare-Workers") {
+    return nodeDisk(process as NodeProcess);
+  }
+  throw new Error(
+    "This runtime has no file system: files need Deno, Bun, or Node 20.16 or later. " +
+      "Here, use the platform's own storage or static assets",
+  );
+}
+
+function denoDisk(): Disk {
+  return {
+    separator: Deno.build.os === "windows" ? "\\" : "/",
+    cwd: () => Deno.cwd(),
+    stat: (path) => Deno.stat(path),
+    statSync: (path) => Deno.statSync(path),
+    realPath: (path) => Deno.realPath(path),
+    readFile: (path) => Deno.readFile(path),
+    list: (path) => Deno.readDir(path),
+    open: async (path) => denoFile(await Deno.open(path)),
+    create: async (path, mode) =>
+      denoFile(await Deno.open(path, { write: true, createNew: true, mode })),
+    chmod: (path, mode) => Deno.chmod(path, mode),
+    link: (from, to) => Deno.link(from, to),
+    rename: (from, to) => Deno.rename(from, to),
+    remove: (path) => Deno.remove(path),
+  };
+}
+
+function denoFile(file: Deno.FsFile): OpenFile {
+  let cursor = 0;
+  return {
+    async read(buffer, position) {
+      if (position !== cursor) await file.seek(position, Deno.SeekMode.Start);
+      const count = await file.read(buffer) ?? 0;
+      cursor = position + count;
+      return count;
+    },
+    write: (bytes) => file.write(bytes),
+    stat: () => file.stat(),
+    sync: () => file.sync(),
+    close: () => file.close(),
+  };
+}
+
+/** Writes all of `bytes`. */
+export async function writeAll(file: OpenFile, bytes: Uint8Array): Promise<void> {
+  let written = 0;
+  while (written < bytes.length) written += await file.write(bytes.subarray(written));
+}
+
+/** What a file system says of a name that leads nowhere, as against a fault of its own. */
+const MISSES = /^(?:ENOENT|ENOTDIR|EISDIR|ENAMETOOLONG|ELOOP|EACCES|EINVAL)$/;
+
+/** Gives `undefined` for an error that only means "no such file", and throws any other. */
+export function orMiss(error: unknown): undefined {
+  const { code, name, message } = error as Error & { code?: string };
+  if (MISSES.test(code ?? "") || name === "NotFound" || name === "PermissionDenied") {
+    return undefined;
+  }
+  // ENAMETOOLONG on Linux and macOS, and two forms of a bad name on Windows, which have no code.
+  if (/\(os error (?:36|63|123|206)\)/.test(message)) return undefined;
+  throw error;
+}
+
+/** Whether the runtime's own permission flags refused, and not the file system. */
+export function lacksPermission(error: unknown): boolean {
+  const { code, name } = error as Error & { code?: string };
+  return name === "NotCapable" || code === "ERR_ACCESS_DENIED";
+}
