@@ -1,35 +1,83 @@
-/** Form bodies. */
+/** Form bodies that are in memory. */
 
-import { bodyText, decoding } from "./body-text.ts";
-import type { Bytes } from "../base/bytes.ts";
-import { HttpError } from "./errors.ts";
-import { readParts } from "./multipart.ts";
+import { type Bytes, concat } from "../base/bytes.ts";
 import { show } from "../base/options.ts";
-import { decodeEscapes, decoderFor, mediaTypeOf, parameterOf } from "./text.ts";
+import { bodyText, decoding } from "./body-text.ts";
+import { HttpError } from "./errors.ts";
+import { MultipartParser, partText } from "./multipart.ts";
+import { type PartHead, UNNAMED } from "./part-head.ts";
+import { decodeEscapes, decoderFor, decodeWith, mediaTypeOf, parameterOf } from "./text.ts";
 
 /** A field costs far more memory than its few bytes on the wire. */
 const MAX_FIELDS = 100_000;
 
 export const URL_ENCODED = "application/x-www-form-urlencoded";
 export const MULTIPART = "multipart/form-data";
+export const BINARY = "application/octet-stream";
+
+type Field = [name: string, value: string | File];
 
 export function bodyForm(bytes: Bytes, contentType: string | null): FormData {
   const type = mediaTypeOf(contentType);
   if (type !== URL_ENCODED && type !== MULTIPART) {
-    const sent = type ? `not ${show(type)}` : "but the body has no Content-Type";
-    throw new HttpError(415, `A form is ${URL_ENCODED} or ${MULTIPART}, ${sent}`);
+    throw wrongType(`A form is ${URL_ENCODED} or ${MULTIPART}`, type);
   }
+  const read = type === MULTIPART ? readParts : readPairs;
   const form = new FormData();
   let count = 0;
-  for (const [name, value] of (type === MULTIPART ? readParts : readPairs)(bytes, contentType)) {
-    if (++count > MAX_FIELDS) throw new HttpError(413, `The form has over ${MAX_FIELDS} fields`);
+  for (const [name, value] of read(bytes, contentType)) {
+    count++;
+    checkFieldCount(count);
     form.append(name, value);
   }
   return form;
 }
 
+/** The 415 for a body whose media type is not the one that `rule` names. */
+export function wrongType(rule: string, type: string): HttpError {
+  const sent = type ? `not ${show(type)}` : "but the body has no Content-Type";
+  return new HttpError(415, `${rule}, ${sent}`);
+}
+
+export function checkFieldCount(count: number): void {
+  if (count > MAX_FIELDS) throw new HttpError(413, `The form has over ${MAX_FIELDS} fields`);
+}
+
+function* readParts(bytes: Bytes, contentType: string | null): Generator<Field> {
+  const parser = new MultipartParser(contentType);
+  parser.push(bytes);
+  parser.end();
+  let head: PartHead | undefined;
+  let chunks: Bytes[] = [];
+  for (let event = parser.read()!; event !== "done"; event = parser.read()!) {
+    if (event instanceof Uint8Array) chunks.push(event);
+    else if (event === "end") yield [head!.name, valueOf(head!, concat(chunks))];
+    else {
+      head = event;
+      chunks = [];
+    }
+  }
+}
+
+function valueOf(head: PartHead, content: Bytes): string | File {
+  const { filename, type = BINARY } = head;
+  if (filename !== undefined) return new File([content], filename, { type });
+  if (isLabelledText(head)) return partText(head, content);
+  try {
+    return decodeWith(decoderFor("utf-8"), content);
+  } catch {
+    return new File([content], UNNAMED, { type });
+  }
+}
+
+/** Whether a part with no file name says that it is text. With no type, it is (section 4.4). */
+export function isLabelledText({ type }: PartHead): boolean {
+  if (!type || parameterOf(type, "charset") !== undefined) return true;
+  return /^text\/|[/+](?:json|xml)$|urlencoded$/.test(mediaTypeOf(type));
+}
+
 /** Unlike `URLSearchParams`, this honours a declared charset and refuses bytes that do not fit. */
-function* readPairs(bytes: Bytes, contentType: string | null): Generator<[string, string]> {
+function* readPairs(bytes: Bytes, contentType: string | null): Generator<Field> {
   // An encoder escapes line ends, so a last one comes from the file that held the body.
   const text = bodyText(bytes, contentType).replace(/\r?\n$|\r$/, "");
   const declared = parameterOf(contentType, "charset") ||

@@ -1,106 +1,159 @@
 /**
- * `multipart/form-data` (RFC 7578). Deno's own parser drops the last part of a body that is cut
- * short without an error, and misreads the unquoted and encoded names that .NET sends.
+ * `multipart/form-data` (RFC 7578). Deno's own parser cannot stream, drops the last part of a body
+ * that is cut short without an error, and misreads the names that .NET sends.
  */
 
-import { decoding } from "./body-text.ts";
-import { type Bytes, latin1Bytes } from "../base/bytes.ts";
-import { HttpError } from "./errors.ts";
+import { type Bytes, concat } from "../base/bytes.ts";
 import { show } from "../base/options.ts";
-import { decodeEscapes, decoderFor, decodeText, decodeWith, parameterOf } from "./text.ts";
+import { decoding } from "./body-text.ts";
+import { type Boundary, BoundarySplitter, malformed } from "./boundaries.ts";
+import { parsePartHead, type PartHead } from "./part-head.ts";
+import { decodeText, parameterOf } from "./text.ts";
+import { type TransferDecoder, transferDecoder } from "./transfer-coding.ts";
 
 const LF = 0x0a;
 const CR = 0x0d;
-const DASH = 0x2d;
+const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 const MAX_PART_HEAD = 16 * 1024;
+/** No charset has a longer name. */
+const MAX_CHARSET = 64;
 
-function malformed(fault: string): HttpError {
-  return new HttpError(400, `The multipart body ${fault}`);
-}
+/** Each part is its head, any number of chunks, and `"end"`. After the last comes `"done"`. */
+export type MultipartEvent = PartHead | Bytes | "end" | "done";
 
-export function* readParts(
-  bytes: Bytes,
-  contentType: string | null,
-): Generator<[string, string | File]> {
-  const boundary = parameterOf(contentType, "boundary");
-  if (!boundary) throw malformed("has no boundary in its Content-Type");
-  const delimiter = new TextEncoder().encode(`--${boundary}`);
-  const hasMark = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-  let line = findDelimiter(bytes, delimiter, hasMark ? 3 : 0);
-  if (!line) throw malformed(`does not contain its boundary ${show(boundary)}`);
-  // The first line shows whether line ends are CRLF, or LF as in a body written by hand.
-  const lineEnd = bytes[line.end - 2] === CR ? 2 : 1;
-  let charset = parameterOf(contentType, "charset");
-  while (!line.last) {
-    const start: number = line.end;
-    line = findDelimiter(bytes, delimiter, start);
-    if (!line) throw malformed("ends before its closing boundary");
-    const end = line.start - (lineEnd === 2 && bytes[line.start - 2] === CR ? 2 : 1);
-    const field = readPart(bytes.subarray(start, line.start), end - start, charset);
-    // Section 4.6.
-    if (field[0] === "_charset_" && typeof field[1] === "string") charset = field[1];
-    yield field;
+/** Give it chunks with `push` whenever `read` has nothing. It does no I/O, and holds little. */
+export class MultipartParser {
+  readonly #boundary: string;
+  readonly #splitter: BoundarySplitter;
+  #charset: string;
+  #state: "preamble" | "head" | "content" | "done" = "preamble";
+  #size = 0;
+  #markSize = 0;
+  #ended = false;
+  /** What has come of the next part's head. */
+  #head: Bytes | undefined = undefined;
+  /** What the splitter gave along with a head, and has yet to be handled. */
+  #carried: Bytes | Boundary | undefined = undefined;
+  #decoder: TransferDecoder | undefined = undefined;
+  /** The content so far of a field named `_charset_` (section 4.6). */
+  #nextCharset: string | undefined = undefined;
+
+  constructor(contentType: string | null) {
+    this.#boundary = parameterOf(contentType, "boundary") ?? "";
+    this.#charset = parameterOf(contentType, "charset") ?? "utf-8";
+    this.#splitter = new BoundarySplitter(this.#boundary);
+  }
+
+  push(chunk: Bytes): void {
+    if (chunk.length === 0) return;
+    if (this.#boundary === "") {
+      throw malformed("has no boundary in its Content-Type: let the client set that header itself");
+    }
+    // The first boundary starts a line, as the others do.
+    if (this.#size === 0) this.#splitter.push(Uint8Array.of(LF));
+    let skipped = 0;
+    while (this.#markSize === this.#size + skipped && skipped < chunk.length) {
+      if (chunk[skipped] !== BYTE_ORDER_MARK[this.#markSize]) break;
+      this.#markSize++;
+      skipped++;
+    }
+    this.#size += chunk.length;
+    this.#splitter.push(chunk.subarray(skipped));
+  }
+
+  /** Says that no more will come. From then on `read` gives an event or throws. */
+  end(): void {
+    this.#ended = true;
+    this.#splitter.end();
+    if (this.#size === 0) this.#state = "done";
+  }
+
+  /** The next event, or `undefined` if that takes more input. */
+  read(): MultipartEvent | undefined {
+    while (this.#state !== "done") {
+      const piece = this.#carried ?? this.#splitter.read();
+      this.#carried = undefined;
+      if (piece === undefined) return this.#starved();
+      const event = typeof piece === "string" ? this.#onBoundary(piece) : this.#onBytes(piece);
+      if (event) return event;
+    }
+    return "done";
+  }
+
+  #starved(): undefined {
+    if (!this.#ended) return undefined;
+    if (this.#state !== "preamble") throw malformed("ends before its closing boundary");
+    throw malformed(`does not contain its boundary ${show(this.#boundary)}`);
+  }
+
+  #onBoundary(boundary: Boundary): MultipartEvent | undefined {
+    if (this.#head) {
+      // A part with no content may leave out the blank line (RFC 2046 section 5.1.1).
+      if (this.#head.at(-1) !== LF) {
+        throw malformed("has a part with no blank line after its headers");
+      }
+      this.#carried = boundary;
+      return this.#begin(this.#head);
+    }
+    const endsPart = this.#state === "content";
+    this.#state = boundary === "last" ? "done" : "head";
+    if (!endsPart) return undefined;
+    this.#decoder?.end();
+    this.#charset = this.#nextCharset ?? this.#charset;
+    return "end";
+  }
+
+  #onBytes(bytes: Bytes): MultipartEvent | undefined {
+    if (this.#state === "preamble") return undefined;
+    if (this.#state === "head") return this.#onHeadBytes(bytes);
+    const content = this.#decoder?.decode(bytes) ?? bytes;
+    if (this.#nextCharset !== undefined) {
+      const room = MAX_CHARSET - this.#nextCharset.length;
+      this.#nextCharset += String.fromCharCode(...content.subarray(0, room));
+    }
+    return content.length > 0 ? content : undefined;
+  }
+
+  #onHeadBytes(more: Bytes): PartHead | undefined {
+    const seen = this.#head?.length ?? 0;
+    const bytes = this.#head ? concat([this.#head, more]) : more;
+    const start = contentStart(bytes, seen);
+    if ((start ?? bytes.length) > MAX_PART_HEAD) {
+      throw malformed(`has over ${MAX_PART_HEAD} bytes of part headers`);
+    }
+    if (start === undefined) {
+      this.#head = bytes;
+      return undefined;
+    }
+    this.#carried = bytes.subarray(start);
+    return this.#begin(bytes.subarray(0, start));
+  }
+
+  #begin(bytes: Bytes): PartHead {
+    const head = parsePartHead(bytes, this.#charset);
+    this.#head = undefined;
+    this.#state = "content";
+    this.#decoder = head.coding ? transferDecoder(head.coding, subjectOf(head)) : undefined;
+    this.#nextCharset = head.name === "_charset_" && head.filename === undefined ? "" : undefined;
+    return head;
   }
 }
 
-/** The first delimiter line from `from` on, which is the start of a line. */
-function findDelimiter(
-  bytes: Bytes,
-  delimiter: Uint8Array,
-  from: number,
-): { start: number; end: number; last: boolean } | undefined {
-  for (let start = from; start < bytes.length; start = bytes.indexOf(LF, start) + 1 || Infinity) {
-    let matched = 0;
-    while (matched < delimiter.length && bytes[start + matched] === delimiter[matched]) matched++;
-    if (matched < delimiter.length) continue;
-    let end = start + matched;
-    const last = bytes[end] === DASH && bytes[end + 1] === DASH;
-    if (last) end += 2;
-    while (bytes[end] === 0x20 || bytes[end] === 0x09 || bytes[end] === CR) end++;
-    if (bytes[end] === LF || (last && end === bytes.length)) return { start, end: end + 1, last };
+/** The index after the first blank line that ends at `from` or later. */
+function contentStart(bytes: Bytes, from: number): number | undefined {
+  for (let at = bytes.indexOf(LF, from); at >= 0; at = bytes.indexOf(LF, at + 1)) {
+    const lineStart = bytes[at - 1] === CR ? at - 1 : at;
+    if (lineStart === 0 || bytes[lineStart - 1] === LF) return at + 1;
   }
   return undefined;
 }
 
-function readPart(part: Bytes, end: number, charset = "utf-8"): [string, string | File] {
-  let headEnd = 0;
-  while (part[headEnd] !== LF && !(part[headEnd] === CR && part[headEnd + 1] === LF)) {
-    headEnd = part.indexOf(LF, headEnd) + 1;
-    if (headEnd === 0) throw malformed("has a part with no blank line after its headers");
-    if (headEnd > MAX_PART_HEAD) throw malformed(`has over ${MAX_PART_HEAD} bytes of part headers`);
-  }
-  const content = part.subarray(part.indexOf(LF, headEnd) + 1, end);
-  const head = decoding(
-    "The header of a multipart field",
-    () => decodeWith(decoderFor(charset), part.subarray(0, headEnd)),
-  ).replace(/\r?\n[ \t]/g, " ");
-  const disposition = /^content-disposition:([^\r\n]*)/im.exec(head)?.[1] ?? null;
-  const type = /^content-type:([^\r\n]*)/im.exec(head)?.[1].trim();
-  const name = nameParameter(disposition, "name");
-  if (name === undefined) throw malformed("has a part with no name");
-  const coding = /^content-transfer-encoding:[ \t]*(base64|quoted-printable)/im.exec(head)?.[1];
-  if (coding) throw new HttpError(415, `The field ${show(name)} is in ${coding}: send it as it is`);
-
-  const filename = nameParameter(disposition, "filename");
-  if (filename !== undefined) {
-    return [name, new File([content], filename, { type: type ?? "application/octet-stream" })];
-  }
-  const declared = parameterOf(type ?? null, "charset") ?? charset;
-  return [
-    name,
-    decoding(`The field ${show(name)}`, () => decodeText(content, `;charset=${declared}`)),
-  ];
+/** How an error message starts that is about this part. */
+export function subjectOf({ name, filename }: PartHead): string {
+  return filename ? `The file ${show(filename)}` : `The field ${show(name)}`;
 }
 
-/** A name as browsers (escaped quotes), .NET (RFC 2047) or other clients (RFC 8187) write it. */
-function nameParameter(disposition: string | null, key: string): string | undefined {
-  return decoding(`The ${key} of a multipart field`, () => {
-    const extended = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameterOf(disposition, `${key}*`) ?? "");
-    if (extended) return decodeEscapes(extended[2], decoderFor(extended[1]));
-    const value = parameterOf(disposition, key);
-    const word = /^=\?([\w-]+)\?b\?((?:[a-z\d+/]{4})*(?:[a-z\d+/]{2}[a-z\d+/=]=)?)\?=$/i
-      .exec(value ?? "");
-    if (!word) return value?.replace(/%(?:22|0D|0A)/g, decodeURIComponent);
-    return decodeWith(decoderFor(word[1]), latin1Bytes(atob(word[2])));
-  });
+/** The content of a part as text, by its byte-order mark or its charset. */
+export function partText(head: PartHead, content: Bytes): string {
+  return decoding(subjectOf(head), () => decodeText(content, `;charset=${head.charset}`));
 }
