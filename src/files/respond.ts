@@ -4,7 +4,7 @@ import { chooseCoding } from "../protocol/coding.ts";
 import { precondition, rangeApplies } from "../protocol/conditions.ts";
 import { contentOf, lengthOf, type Piece } from "./content.ts";
 import type { LoadedFile, Representation } from "./load.ts";
-import { parseRanges, type Range } from "../protocol/ranges.ts";
+import { contentRange, parseRanges, type Range } from "../protocol/ranges.ts";
 
 /** The 200 of each small file. A clone shares its bytes, where a new `Response` would copy them. */
 const originals = new WeakMap<Representation, Response>();
@@ -31,11 +31,12 @@ export function respond(
   if (ranges.length === 0) {
     return new Response(null, {
       status: 416,
-      headers: { "content-range": `bytes */${form.size}` },
+      headers: { "content-range": contentRange(undefined, form.size) },
     });
   }
   if (ranges.length === 1) {
-    return answer(206, form, ranges, form.type, ["content-range", contentRange(ranges[0], form)]);
+    const range = contentRange(ranges[0], form.size);
+    return answer(206, form, ranges, form.type, ["content-range", range]);
   }
   // Content-Encoding on a multipart answer would claim that the parts' framing is compressed too.
   return form.coding ? whole(form) : multipart(form, ranges);
@@ -79,10 +80,6 @@ function answer(
   return new Response(contentOf(form, pieces), { status, headers });
 }
 
-function contentRange({ first, last }: Range, form: Representation): string {
-  return `bytes ${first}-${last}/${form.size}`;
-}
-
 /** Section 14.6. */
 function multipart(form: Representation, ranges: readonly Range[]): Response {
   const boundary = crypto.randomUUID();
@@ -90,7 +87,7 @@ function multipart(form: Representation, ranges: readonly Range[]): Response {
   const pieces = ranges.flatMap((range): Piece[] => [
     encoder.encode(
       `\r\n--${boundary}\r\nContent-Type: ${form.type}\r\n` +
-        `Content-Range: ${contentRange(range, form)}\r\n\r\n`,
+        `Content-Range: ${contentRange(range, form.size)}\r\n\r\n`,
     ),
     range,
   ]);

@@ -3,7 +3,8 @@
 import { ifMatch, ifNoneMatch } from "@std/http/etag";
 
 interface Validators {
-  readonly etag: string;
+  readonly etag: string | undefined;
+  /** In milliseconds since 1970, or `NaN` if it is not known. */
   readonly modified: number;
 }
 
@@ -35,11 +36,11 @@ export function precondition(
 ): 304 | 412 | undefined {
   const match = request.get("if-match");
   if (match !== null) {
-    if (!ifMatch(compact(match), etag)) return 412;
+    if (match !== "*" && !ifMatch(compact(match), etag)) return 412;
   } else if (modified > parseDate(request.get("if-unmodified-since"))) return 412;
   const noneMatch = request.get("if-none-match");
   const unchanged = noneMatch !== null
-    ? hasTag(noneMatch, etag)
+    ? noneMatch === "*" || (etag !== undefined && hasTag(noneMatch, etag))
     : modified <= parseDate(request.get("if-modified-since"));
   return unchanged ? 304 : undefined;
 }
@@ -50,5 +51,6 @@ export function rangeApplies(
   { etag, modified }: Validators,
 ): boolean {
   const validator = request.get("if-range");
-  return validator === null || validator === etag || parseDate(validator) === modified;
+  if (validator === null) return true;
+  return validator === etag ? !etag.startsWith("W/") : parseDate(validator) === modified;
 }

@@ -37,3 +37,8 @@ function merge(ranges: readonly Range[]): Range[] {
   }
   return merged;
 }
+
+/** The value of `Content-Range`. With no range, it is that of a 416. */
+export function contentRange(range: Range | undefined, size: number): string {
+  return range ? `bytes ${range.first}-${range.last}/${size}` : `bytes */${size}`;
+}
