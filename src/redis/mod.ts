@@ -1,7 +1,19 @@
 /**
- * The entry `@x/http/redis`.
+ * Rate limits, sessions and rooms that many instances share, on your own node-redis client.
+ *
+ * ```ts
+ * import { rateLimit, Router } from "@x/http";
+ * import { type RedisClient, redisRateLimit } from "@x/http/redis";
+ *
+ * function app(redis: RedisClient) {
+ *   return new Router().use(rateLimit({ store: redisRateLimit(redis) }));
+ * }
+ * ```
  *
  * @module
  */
 
-export {};
+export type { RedisClient, RedisOptions } from "./connection.ts";
+export { redisRateLimit, type RedisRateLimitOptions } from "./rate-limit.ts";
+export { redisRooms, type RedisRoomsOptions } from "./rooms.ts";
+export { redisSessions } from "./sessions.ts";
