@@ -1,0 +1,45 @@
+// Runs the smoke suite on Node or Bun: node.mjs ECHO_URL FOLDER.
+import process from "node:process";
+import { brotliDecompressSync } from "node:zlib";
+import { compress, proxy, Router } from "@x/http";
+import { serve } from "srvx";
+import { FILES, same, smoke } from "./smoke.mjs";
+
+const [echo, folder] = process.argv.slice(2);
+
+/** Serves `router` with srvx while `use` runs. */
+async function served(router, use) {
+  const server = serve({ fetch: router.fetch, hostname: "127.0.0.1", port: 0, silent: true });
+  await server.ready();
+  try {
+    await use((path, init) => fetch(new URL(path, server.url), init));
+  } finally {
+    await server.close(true);
+  }
+}
+
+const UNDER_SRVX = {
+  "req.ip is the client's address under srvx"() {
+    return served(new Router().get("/", (req) => req.ip), async (ask) => {
+      const headers = { "x-forwarded-for": "192.0.2.1" };
+      same(await (await ask("/", { headers })).text(), "127.0.0.1");
+    });
+  },
+  "bodies, files and proxy work under srvx"() {
+    const router = new Router().use(compress({ threshold: 1 }))
+      .post("/json", (req) => req.json())
+      .use("/api", proxy(echo))
+      .static("/", folder);
+    return served(router, async (ask) => {
+      const text = async (path, init) => await (await ask(path, init)).text();
+      same(await text("/json", { method: "POST", body: "[1]" }), "[1]");
+      same(await text("/api/a", { method: "POST", body: "a=1" }), "POST /a 3 a=1");
+      same(await text("/api/a", { method: "DELETE" }), "DELETE /a unsized");
+      same(await text("/a.txt"), "0123456789");
+    });
+  },
+};
+
+const { bun, node } = process.versions;
+const context = { echo, folder, unbrotli: brotliDecompressSync };
+await smoke(bun ? `Bun ${bun}` : `Node ${node}`, context, { ...FILES, ...UNDER_SRVX });

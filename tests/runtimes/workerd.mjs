@@ -1,0 +1,26 @@
+// Runs the smoke suite under `workerd test`.
+import { brotliDecompressSync } from "node:zlib";
+import { compress, Router } from "@x/http";
+import { same, smoke } from "./smoke.mjs";
+
+const TEXT = "All work and no play. ".repeat(200);
+
+// workerd allows no timer, I/O or randomness while a module loads, which is when routers are made.
+const router = new Router().use(compress()).get("/", TEXT);
+
+const AS_A_WORKER = {
+  async "a worker's answer is compressed only once"({ self }) {
+    const response = await self.fetch("http://localhost/", {
+      headers: { "accept-encoding": "gzip" },
+    });
+    same(await response.text() === TEXT, true);
+  },
+};
+
+export default {
+  fetch: router.fetch,
+  test(_controller, env) {
+    const context = { echo: env.ECHO, self: env.SELF, unbrotli: brotliDecompressSync };
+    return smoke("workerd", context, AS_A_WORKER);
+  },
+};
