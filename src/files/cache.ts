@@ -1,5 +1,7 @@
 /** The memory cache of small files. */
 
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
 import type { LoadedFile } from "./load.ts";
 
 /** Limits of the memory cache. */
@@ -29,9 +31,9 @@ export class FileCache {
   #bytes = 0;
 
   constructor(options: boolean | FileCacheOptions = true) {
-    const { maxBytes = 32 * 1024 * 1024, maxEntries = 4096 } = typeof options === "object"
-      ? options
-      : {};
+    const limits = typeof options === "object" ? options : {};
+    checkOptions("The file cache", limits, { maxBytes: "number", maxEntries: "number" }, routerLog);
+    const { maxBytes = 32 * 1024 * 1024, maxEntries = 4096 } = limits;
     if (!(maxBytes >= 0 && maxEntries >= 0)) {
       throw new RangeError(
         `The cache's limits must be 0 or more, not ${maxBytes} and ${maxEntries}`,

@@ -8,16 +8,28 @@ export interface Entry {
   readonly info: FileInfo;
 }
 
+/** @internal What may be reached below a root. */
+export interface ReachOptions {
+  /** Follow symlinks that lead out of the root. Default: `false`. */
+  followSymlinks?: boolean;
+  /** Serve names below the root that start with a dot. Default: `false`, but for `.well-known`. */
+  dotfiles?: boolean;
+}
+
 const MAX_PATH = 4096;
 
 /** Whether a name from a client may be looked up: one visible name, with no second reading. */
-export function isServable(name: string): boolean {
-  return name !== "" && (name[0] !== "." || name === ".well-known") && !/[/\\\0]/.test(name);
+export function isServable(name: string, { dotfiles }: ReachOptions): boolean {
+  if (name === "" || /[/\\\0]/.test(name)) return false;
+  if (name[0] !== "." || name === ".well-known") return true;
+  // Express's `dotfiles: "deny"` is truthy.
+  return dotfiles === true && name !== "." && name !== "..";
 }
 
 /** `path` with no confinement, or `undefined`. */
 export async function inspect(path: string): Promise<Entry | undefined> {
-  const info = path.includes("\0") ? undefined : await disk().stat(path).catch(orMiss);
+  if (path.includes("\0")) return undefined;
+  const info = await disk().stat(path).catch(orMiss);
   return info && { path, info };
 }
 
@@ -25,11 +37,12 @@ export async function inspect(path: string): Promise<Entry | undefined> {
 export async function locate(
   root: string,
   names: readonly string[],
-  followSymlinks: boolean,
+  options: ReachOptions,
 ): Promise<Entry | undefined> {
   const { separator, realPath } = disk();
   const relative = names.join(separator);
-  if (!names.every(isServable) || relative.length > MAX_PATH) return undefined;
+  if (relative.length > MAX_PATH) return undefined;
+  if (!names.every((name) => isServable(name, options))) return undefined;
   // The root is resolved each time, since a deployment may repoint a symlink to it.
   const realRoot = await realPath(root).catch(orMiss);
   if (realRoot === undefined) return undefined;
@@ -37,10 +50,12 @@ export async function locate(
   const base = realRoot.endsWith(separator) ? realRoot : realRoot + separator;
   try {
     const path = await realPath(base + relative);
-    if (!followSymlinks && !(path + separator).startsWith(base)) return undefined;
-    const [entry, twin] = await Promise.all([inspect(path), inspect(base + swapCase(relative))]);
-    const doubtful = path !== base + relative || (twin && swapCase(relative) !== relative);
-    return doubtful && !await isSpeltExactly(base, names) ? undefined : entry;
+    if (!options.followSymlinks && !(path + separator).startsWith(base)) return undefined;
+    const swapped = swapCase(relative);
+    const [entry, twin] = await Promise.all([inspect(path), inspect(base + swapped)]);
+    const mayIgnoreCase = twin !== undefined && swapped !== relative;
+    if (path === base + relative && !mayIgnoreCase) return entry;
+    return await isSpeltExactly(base, names) ? entry : undefined;
   } catch (error) {
     // The root is readable, so this is a symlink that leads out of what --allow-read grants.
     return lacksPermission(error) ? undefined : orMiss(error);
@@ -58,10 +73,15 @@ function swapCase(text: string): string {
 async function isSpeltExactly(base: string, names: readonly string[]): Promise<boolean> {
   let folder = base;
   for (const name of names) {
-    let listed = false;
-    for await (const entry of disk().list(folder)) if ((listed = entry.name === name)) break;
-    if (!listed) return false;
+    if (!await isListed(folder, name)) return false;
     folder += `${name}/`;
   }
   return true;
+}
+
+async function isListed(folder: string, name: string): Promise<boolean> {
+  for await (const entry of disk().list(folder)) {
+    if (entry.name === name) return true;
+  }
+  return false;
 }

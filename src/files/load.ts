@@ -2,11 +2,13 @@
 
 import { eTag } from "@std/http/etag";
 import { commonType } from "../protocol/common-types.ts";
-import { disk, orMiss } from "../runtime/disk.ts";
+import { disk, type FileInfo, orMiss } from "../runtime/disk.ts";
 import type { Entry } from "./confine.ts";
 
 /** A file up to this size is read whole and may be cached. A larger one is streamed. */
 const SMALL_FILE = 1024 * 1024;
+/** The start of 1990. Builds pin times to 1970 (Nix), 1980 (zip, buildpacks) or 1985 (npm). */
+const EARLIEST_REAL_TIME = 631_152_000_000;
 
 /** One form of a file: as it is, or precompressed. */
 export interface Representation {
@@ -14,8 +16,8 @@ export interface Representation {
   readonly size: number;
   readonly type: string;
   readonly coding: string | undefined;
-  readonly etag: string;
-  /** In whole seconds, as `Last-Modified` has it, times 1000. */
+  readonly etag: string | undefined;
+  /** In whole seconds, as `Last-Modified` has it, times 1000. `NaN` if it is not known. */
   readonly modified: number;
   /** The content of a small file. */
   readonly bytes: Uint8Array<ArrayBuffer> | undefined;
@@ -65,25 +67,32 @@ async function represent(
   shared: readonly [string, string][],
 ): Promise<Representation> {
   const { path, info } = entry;
-  const time = info.mtime?.getTime() ?? 0;
   const bytes = info.size <= SMALL_FILE ? await disk().readFile(path) : undefined;
-  // A file that cannot be read must be a miss now, and not a 200 that breaks off.
-  if (!bytes) await (await disk().open(path)).close();
+  if (!bytes) {
+    // A file that cannot be read must be a miss now, and not a 200 that breaks off.
+    const file = await disk().open(path);
+    await file.close();
+  }
+  const time = timeOf(info);
   // A hash is the same on every machine, and sees an edit that keeps the size and the time.
-  const tag: string = bytes
-    ? await eTag(bytes)
-    : `"${info.size.toString(16)}-${time.toString(16)}"`;
-  const etag = coding ? `${tag.slice(0, -1)}-${coding}"` : tag;
+  const tag: string | undefined = bytes ? await eTag(bytes) : tagOf(info.size, time);
+  const etag = tag && coding ? `${tag.slice(0, -1)}-${coding}"` : tag;
   // RFC 9110 section 8.8.2.1: never in the future.
   const modified = Math.floor(Math.min(time, Date.now()) / 1000) * 1000;
-  return {
-    entry,
-    size: bytes?.length ?? info.size,
-    type,
-    coding,
-    etag,
-    modified,
-    bytes,
-    validators: [["etag", etag], ["last-modified", new Date(modified).toUTCString()], ...shared],
-  };
+  const validators: [string, string][] = [];
+  if (etag) validators.push(["etag", etag]);
+  if (!Number.isNaN(modified)) validators.push(["last-modified", new Date(modified).toUTCString()]);
+  validators.push(...shared);
+  const size = bytes?.length ?? info.size;
+  return { entry, size, type, coding, etag, modified, bytes, validators };
+}
+
+/** When the file last changed, or `NaN` if its time says nothing about that. */
+function timeOf({ mtime }: FileInfo): number {
+  const time = mtime?.getTime() ?? 0;
+  return time < EARLIEST_REAL_TIME ? NaN : time;
+}
+
+function tagOf(size: number, time: number): string | undefined {
+  return Number.isNaN(time) ? undefined : `"${size.toString(16)}-${time.toString(16)}"`;
 }

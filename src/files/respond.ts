@@ -5,9 +5,10 @@ import { precondition, rangeApplies } from "../protocol/conditions.ts";
 import { contentOf, lengthOf, type Piece } from "./content.ts";
 import type { LoadedFile, Representation } from "./load.ts";
 import { contentRange, parseRanges, type Range } from "../protocol/ranges.ts";
+import { repeatable } from "../runtime/repeat.ts";
 
-/** The 200 of each small file. A clone shares its bytes, where a new `Response` would copy them. */
-const originals = new WeakMap<Representation, Response>();
+/** What makes the 200 of each small file. */
+const makers = new WeakMap<Representation, () => Response>();
 
 /** With `unconditional`, the request's conditions and ranges are ignored. */
 export function respond(
@@ -50,12 +51,13 @@ function negotiate({ plain, encoded }: LoadedFile, request: Pick<Headers, "get">
 
 function whole(form: Representation): Response {
   if (!form.bytes) return answer(200, form, [{ first: 0, last: form.size - 1 }], form.type);
-  let original = originals.get(form);
-  if (!original) {
-    original = new Response(form.bytes, { headers: headersOf(form, form.type, form.size) });
-    originals.set(form, original);
+  let make = makers.get(form);
+  if (!make) {
+    const headers = headersOf(form, form.type, form.size);
+    make = repeatable(() => new Response(form.bytes, { headers }));
+    makers.set(form, make);
   }
-  return original.clone();
+  return make();
 }
 
 function headersOf(form: Representation, type: string, length: number): [string, string][] {

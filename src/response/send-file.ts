@@ -1,22 +1,26 @@
 /** Joins `files/` to an answer. Every way of sending a file ends here. */
 
-import { cacheControl, type CachingOptions } from "../protocol/caching.ts";
-import { findFile, type FindOptions } from "../files/find.ts";
+import { checkOptions } from "../base/known-options.ts";
+import { cacheControl } from "../protocol/caching.ts";
+import { FILE_OPTIONS, findFile, type FindOptions } from "../files/find.ts";
+import { evadesGuards } from "../files/guards.ts";
 import type { LoadedFile } from "../files/load.ts";
-import { shown } from "../base/path-names.ts";
 import { respond } from "../files/respond.ts";
 import type { Draft } from "./draft.ts";
 import type { Exchange } from "../exchange/exchange.ts";
 import { NotFound } from "./reply.ts";
 
 /** Options of `res.sendFile`. */
-export interface SendFileOptions extends CachingOptions, FindOptions {}
+export interface SendFileOptions extends FindOptions {}
 
 /** Options of `res.sendFileToDownload`. */
 export interface SendFileToDownloadOptions extends SendFileOptions {
   /** The name to save it under. Default: the file's own. */
   filename?: string;
 }
+
+export const SEND_OPTIONS = { ...FILE_OPTIONS, root: "string|object" };
+const DOWNLOAD_OPTIONS = { ...SEND_OPTIONS, filename: "string" };
 
 /** Answers with a file that has been loaded. Headers that handlers have set win over the file's. */
 export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): void {
@@ -30,24 +34,6 @@ export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): 
   if (status !== 200) draft.status = status;
 }
 
-/**
- * Whether `path` got a separator from the request that the router did not see as one. Such a path
- * could name a file in a folder whose guard has not run.
- */
-export function evadesGuards(
-  exchange: Exchange,
-  path: string | URL,
-  { root }: FindOptions,
-): boolean {
-  const text = String(shown(path));
-  const doubled = text.includes("//") || (root !== undefined && text.startsWith("/"));
-  return exchange.target.segments.some((segment, index, all) =>
-    segment === ""
-      ? doubled && index < all.length - 1
-      : /[/\\]/.test(segment) && (path instanceof URL || text.includes(segment))
-  );
-}
-
 /** Answers with the file at `path` as soon as it has been looked up. */
 export function giveFile(
   exchange: Exchange,
@@ -56,10 +42,13 @@ export function giveFile(
   options: SendFileOptions,
   disposition?: string,
 ): void {
+  const { log } = exchange.place.settings;
+  if (disposition) checkOptions("sendFileToDownload", options, DOWNLOAD_OPTIONS, log);
+  else checkOptions("sendFile", options, SEND_OPTIONS, log);
   const control = cacheControl(options);
   if (exchange.handedOver) return;
   draft.withdraw();
-  const found = evadesGuards(exchange, path, options)
+  const found = evadesGuards(exchange.target.segments, path, options.root !== undefined)
     ? Promise.resolve(undefined)
     : findFile(path, options, control);
   const pending: Promise<void> = found.then((file) => {

@@ -1,25 +1,28 @@
+/** The handlers that serve a folder, or one file. */
+
+import { checkOptions, type OptionTypes } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
 import { INSIDE } from "../exchange/exchange.ts";
+import { FileCache, type FileCacheOptions } from "../files/cache.ts";
+import { isServable } from "../files/confine.ts";
+import { FILE_OPTIONS, findFile } from "../files/find.ts";
+import { Folder, type FolderOptions } from "../files/folder.ts";
+import { evadesGuards } from "../files/guards.ts";
+import type { LoadedFile } from "../files/load.ts";
+import { cacheControl } from "../protocol/caching.ts";
+import { encodePath } from "../protocol/target.ts";
+import type { HttpRequest } from "../request/request.ts";
+import { MethodNotAllowed, NotFound } from "../response/reply.ts";
+import type { HttpResponse } from "../response/response.ts";
+import { giveLoaded, SEND_OPTIONS, type SendFileOptions } from "../response/send-file.ts";
 import { annotate } from "../routing/annotations.ts";
 import type { Handler, Middleware } from "../routing/handler.ts";
 import type { Next } from "../routing/next.ts";
-import { MethodNotAllowed, NotFound } from "../response/reply.ts";
-import type { HttpRequest } from "../request/request.ts";
-import type { HttpResponse } from "../response/response.ts";
-import { evadesGuards, giveLoaded, type SendFileOptions } from "../response/send-file.ts";
-import { encodePath } from "../protocol/target.ts";
-import { FileCache, type FileCacheOptions } from "../files/cache.ts";
-import { cacheControl } from "../protocol/caching.ts";
-import { isServable } from "../files/confine.ts";
-import { findFile } from "../files/find.ts";
-import { Folder, type FolderOptions } from "../files/folder.ts";
-import type { LoadedFile } from "../files/load.ts";
 import { checkRoot, statAtStart } from "../runtime/paths.ts";
 
 /** Options of {@linkcode serveStatic}. */
 export interface StaticOptions extends FolderOptions {
-  /** A page for browser requests that match no file. `true` is `index.html`. Default: none. */
-  spa?: boolean | string;
-  /** List a folder that has no `index.html`. Default: `false`. */
+  /** List a folder that has no index. Default: `false`. */
   listing?: boolean;
 }
 
@@ -29,11 +32,24 @@ export interface HandleStaticOptions extends SendFileOptions {
   cache?: boolean | FileCacheOptions;
 }
 
+const STATIC_OPTIONS: OptionTypes<StaticOptions> = {
+  ...FILE_OPTIONS,
+  index: "boolean|string|array",
+  // `Folder` has its own error for this one.
+  extensions: "any",
+  spa: "boolean|string",
+  listing: "boolean",
+  cache: "boolean|object",
+};
+const HANDLE_OPTIONS = { ...SEND_OPTIONS, cache: "boolean|object" };
+
 type AnyRequest = HttpRequest<unknown, unknown>;
 
 /** Other extensions may be part of a page's address, as in `/users/ann.lee`. */
 const ASSET =
   /\.(?:[cm]?js|css|map|json|wasm|png|jpe?g|gif|svg|webp|avif|ico|woff2?|[ot]tf|mp[34]|webm|pdf|zip|txt|xml|webmanifest)$/i;
+
+const ACCEPTS_HTML = /text\/html(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/i;
 
 function isRead(req: AnyRequest): boolean {
   return req.method === "GET" || req.method === "HEAD";
@@ -58,8 +74,8 @@ function sendLoaded(req: AnyRequest, res: HttpResponse, file: LoadedFile): void 
  * ```
  */
 export function serveStatic(directory: string | URL, options: StaticOptions = {}): Middleware {
+  checkOptions("static (serveStatic)", options, STATIC_OPTIONS, routerLog);
   const folder = new Folder(directory, options);
-  const page = options.spa === true ? "index.html" : (options.spa || "").replace(/^\.?\//, "");
 
   async function lookUp(
     req: AnyRequest,
@@ -74,34 +90,27 @@ export function serveStatic(directory: string | URL, options: StaticOptions = {}
     }
     if (!isRead(req)) return next();
     const { segments, search } = req[INSIDE].target;
-    if (found === "folder" && names.at(-1) !== "" && !segments.includes("")) {
+    // A doubled slash at the start would make the redirect one to another host.
+    if (found === "folder" && !segments.includes("")) {
       return hasLaterRoute(req) ? next() : res.redirect(`${encodePath(segments)}/${search}`, 301);
     }
     if (found === "folder" && options.listing) {
       const { listingPage } = await import("./listing.ts");
-      return listingPage(
-        segments.map((name) => `/${name}`).join(""),
-        path !== "",
-        await folder.list(path),
-      );
+      return listingPage(`/${segments.join("/")}`, path !== "", await folder.list(path));
     }
-    if (page === "" || ASSET.test(path) || hasLaterRoute(req)) return next();
+    if (!options.spa || ASSET.test(path) || hasLaterRoute(req)) return next();
     res[INSIDE].fields.vary("Accept");
-    if (!/text\/html(?!;\s*q=0(?:\.0*)?\s*(?:,|$))/i.test(req.getHeader("accept"))) return next();
-    const fallback = folder.cached(page) ?? await folder.find(page);
-    if (typeof fallback !== "object") return next();
-    // Every address gives this page, and a new release must be able to replace it.
-    if (!res.hasHeader("cache-control")) res.setHeader("cache-control", "no-cache");
-    sendLoaded(req, res, fallback);
+    const page = ACCEPTS_HTML.test(req.getHeader("accept")) ? await folder.page() : undefined;
+    return page ? sendLoaded(req, res, page) : next();
   }
 
   const handler: Middleware = (req, res, next) => {
     const { target, place } = req[INSIDE];
     const names = target.segments.slice(place.depth);
     const last = names.length - 1;
-    if (!names.every((name, index) => isServable(name) || (name === "" && index === last))) {
-      return next();
-    }
+    const isAllowed = (name: string, index: number): boolean =>
+      name === "" ? index === last : isServable(name, options);
+    if (!names.every(isAllowed)) return next();
     const file = last >= 0 && isRead(req) ? folder.cached(names.join("/")) : undefined;
     return file ? sendLoaded(req, res, file) : lookUp(req, res, next, names);
   };
@@ -124,16 +133,21 @@ export function handleStatic<State = unknown, Params = Record<string, string>>(
   path: string | URL | ((req: HttpRequest<Params, State>) => string | URL | undefined),
   options: HandleStaticOptions = {},
 ): Handler<State, Params> {
+  checkOptions("handleStatic", options, HANDLE_OPTIONS, routerLog);
   if (options.root !== undefined) checkRoot(options.root);
   else if (typeof path !== "function") statAtStart(path);
-  else throw new TypeError("handleStatic needs a root when a function picks the file");
+  else {
+    throw new TypeError(
+      'handleStatic needs a root when a function picks the file: add { root: "./folder" }',
+    );
+  }
   const control = cacheControl(options);
   const cache = new FileCache(options.cache);
 
   const handler: Handler<State, Params> = (req, res) => {
     const picked = typeof path === "function" ? path(req) : path;
     if (picked === undefined) return NotFound;
-    if (picked !== path && evadesGuards(req[INSIDE], picked, options)) return NotFound;
+    if (picked !== path && evadesGuards(req[INSIDE].target.segments, picked, true)) return NotFound;
     const key = `${typeof picked} ${picked}`;
     const cached = cache.get(key);
     if (cached) return sendLoaded(req, res, cached);
