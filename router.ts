@@ -17,6 +17,7 @@ import { report } from "./src/base/log.ts";
 import { atLeast, MAX_DELAY, show } from "./src/base/options.ts";
 import { check } from "./src/routing/check.ts";
 import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./src/routing/pattern.ts";
+import { describe, type RouteDescription } from "./src/routing/describe.ts";
 import { dispatch } from "./src/routing/dispatch.ts";
 import type { RouterOptions } from "./src/routing/options.ts";
 import { Registry } from "./src/routing/registry.ts";
@@ -33,7 +34,8 @@ import type {
 import { serveStatic, type StaticOptions } from "./src/static/serve.ts";
 
 export { HttpError } from "./src/protocol/errors.ts";
-export type { RouteMatch, RouterOptions };
+export { pathFor } from "./src/routing/path-for.ts";
+export type { RouteDescription, RouteMatch, RouterOptions };
 
 /**
  * Adds a route. With up to four handlers, each sees the types that those before it provide, and
@@ -284,6 +286,11 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
   routes(): { method: string; pattern: string }[] {
     return this.#table.flat.entries.filter((entry) => entry.kind === "route")
       .map((entry) => ({ method: entry.method ?? "ALL", pattern: entry.pattern.text }));
+  }
+
+  /** Every route in order, with the handlers that run for it. Tools such as `openApi` read it. */
+  describe(): RouteDescription[] {
+    return describe(this.#table.flat.entries);
   }
 
   /** A message for each route that an earlier one hides, and each `use` that guards no route. */

@@ -2,10 +2,11 @@
 
 import { HttpError } from "../protocol/errors.ts";
 import { type Exchange, INSIDE } from "../exchange/exchange.ts";
-import type { Handler } from "./handler.ts";
+import { annotationsOf } from "./annotations.ts";
+import { type Handler, mayPassOn } from "./handler.ts";
 import { giveFailure } from "../response/problem.ts";
 import type { Entry, Scope } from "./flatten.ts";
-import { type Capture, matches } from "./pattern.ts";
+import { type Capture, matches } from "./match.ts";
 
 export interface Step {
   readonly handler: Handler;
@@ -70,17 +71,13 @@ export class Chain {
       ),
       notFound,
     ];
-    let next: Step | undefined;
-    this.steps = links.reverse().map(({ handler, entry }) =>
-      next = {
-        handler,
-        entry,
-        chain: this,
-        next,
-        needsTest: entry?.needsTest ?? false,
-        capture: entry?.capture,
-      }
-    ).reverse();
+    const steps: Step[] = [];
+    for (const { handler, entry } of links.reverse()) {
+      const needsTest = entry?.needsTest ?? false;
+      const next = steps.at(-1);
+      steps.push({ handler, entry, chain: this, next, needsTest, capture: entry?.capture });
+    }
+    this.steps = steps.reverse();
   }
 
   readonly #otherMethods: Handler = (req, res, next) => {
@@ -115,26 +112,40 @@ export class Chain {
   }
 
   /** The `onError` entries for a throw in `scope`, innermost first. */
-  errorHandlers(scope: Scope | undefined): Entry[] {
+  errorHandlers(scope: Scope | undefined, segments?: readonly string[]): Entry[] {
     const enclosing = new Set<Scope>();
     for (let outer = scope; outer; outer = outer.parent) enclosing.add(outer);
     // Of two routers under one prefix, the one whose handler threw is asked first.
     const rank = (entry: Entry): number => Number(enclosing.has(entry.scope));
-    return this.#entries.filter((entry) => entry.kind === "onError")
+    return this.#entries.filter((entry) =>
+      entry.kind === "onError" && (!segments || applies(entry, segments))
+    )
       .sort((a, b) => b.depth - a.depth || rank(b) - rank(a) || innermostFirst(a, b));
   }
 }
 
-/** A HEAD route is meant to stand in for the GET of the same pattern, wherever it was added. */
+/**
+ * A HEAD route stands in for the GET of the same pattern, wherever it was added. The guards that
+ * were added between the two move forward with it.
+ */
 function headBeforeGet(entries: readonly Entry[]): Entry[] {
-  return [
-    ...new Set(entries.flatMap((entry) => {
-      if (entry.method !== "GET") return [entry];
-      const twin = (other: Entry): boolean =>
+  const ordered = new Set<Entry>();
+  for (const [index, entry] of entries.entries()) {
+    if (entry.method === "GET") {
+      const isTwin = (other: Entry): boolean =>
         other.method === "HEAD" && other.pattern.text === entry.pattern.text;
-      return [...entries.filter(twin), entry];
-    })),
-  ];
+      const between = entries.slice(index + 1, entries.findLastIndex(isTwin) + 1);
+      for (const other of between) if (isTwin(other) || mayGuard(other, entry)) ordered.add(other);
+    }
+    ordered.add(entry);
+  }
+  return [...ordered];
+}
+
+function mayGuard({ kind, method, pattern, handlers }: Entry, get: Entry): boolean {
+  if (kind === "use") return annotationsOf(handlers[0]).answers !== true;
+  const isReplacedToo = method === "GET" && pattern.text === get.pattern.text;
+  return !isReplacedToo && mayPassOn(handlers.at(-1)!);
 }
 
 /** The chains of one kind of path, by method. */

@@ -1,113 +1,68 @@
-/** Finds registrations that can never take effect. Both passes walk a tree, so they are linear,
- * but for patterns that are a RegExp. */
+/** Finds registrations that can never take effect. Both passes walk a tree, and compare no pairs. */
 
 import { annotationsOf } from "./annotations.ts";
-import { joinPath } from "../protocol/target.ts";
+import { isAppHandler } from "./app.ts";
+import { covering, shapesOf } from "./cover.ts";
 import { type Entry, HOST_CHECK } from "./flatten.ts";
-import type { Part, Pattern } from "./pattern.ts";
-import { type Node, spellings, Tree } from "./tree.ts";
+import { mayPassOn } from "./handler.ts";
+import { fits } from "./match.ts";
+import type { PathPart, Pattern } from "./pattern.ts";
+import { type Node, Tree } from "./tree.ts";
 
 export function check(entries: readonly Entry[]): string[] {
-  return [...hiddenRoutes(entries), ...idleMiddleware(entries)]
-    .sort(([a], [b]) => a.order - b.order).map(([, message]) => message);
+  const hiders = hiddenRoutes(entries);
+  const idle = idleMiddleware(entries);
+  return entries.flatMap((entry) => {
+    const { label } = entry;
+    const hider = hiders.get(entry);
+    if (hider) return `${label} is never reached: the earlier ${hider.label} answers first`;
+    if (!idle.has(entry)) return [];
+    return `${label} has no route after it, so it guards nothing: add it before the routes`;
+  });
+}
+
+/** Each route that no request reaches, with an earlier entry that answers in its place. */
+export function hiddenRoutes(entries: readonly Entry[]): Map<Entry, Entry> {
+  const hidden = new Map<Entry, Entry>();
+  const earlier = new Tree<Entry>((items) => items);
+  for (const entry of entries) {
+    if (entry.kind === "use" && isAppHandler(entry.handlers[0])) earlier.add(entry);
+    if (entry.kind !== "route") continue;
+    const takesMethod = ({ method }: Entry): boolean => !method || method === entry.method;
+    const hiders = shapesOf(entry.pattern)
+      .map((shape) => covering(earlier.root, shape).find(takesMethod));
+    if (hiders.every(Boolean)) hidden.set(entry, hiders.at(-1)!);
+    else if (!mayPassOn(entry.handlers.at(-1)!)) earlier.add(entry);
+  }
+  return hidden;
 }
 
 function isEndpoint({ kind, handlers }: Entry): boolean {
-  return kind === "route" || (kind === "use" && annotationsOf(handlers.at(-1)!).answers === true);
+  if (kind !== "use") return kind === "route";
+  return annotationsOf(handlers[0]).answers ?? !mayPassOn(handlers[0]);
 }
 
-function* hiddenRoutes(entries: readonly Entry[]): Generator<[Entry, string]> {
-  const earlier = new Tree<Entry>((items) => items);
-  for (const route of entries) {
-    if (route.kind !== "route") continue;
-    const { pattern } = route;
-    const isOpen = pattern.tail.kind === "rest" || pattern.tail.kind === "regexp";
-    const hiders = (isOpen ? [pattern.parts] : spellings(pattern))
-      .map((parts) => findHider(earlier.root, route, parts, isOpen));
-    if (hiders.every(Boolean)) {
-      yield [
-        route,
-        `${route.label} is never reached: the earlier ${hiders.at(-1)!.label} answers first`,
-      ];
-    } else if (route.handlers.at(-1)!.length < 3) {
-      // A last handler that names `next` may well pass the request on, so it hides nothing.
-      earlier.add(route);
-    }
-  }
-}
-
-/** An earlier route that takes every path which `parts` stand for, and with `isOpen` all below. */
-function findHider(
-  root: Node<Entry>,
-  route: Entry,
-  parts: readonly Part[],
-  isOpen: boolean,
-): Entry | undefined {
-  const takesMethod = ({ method }: Entry): boolean =>
-    method === undefined || method === route.method;
-  let nodes = [root];
-  for (let depth = 0; nodes.length > 0; depth++) {
-    const covers = (other: Entry): boolean =>
-      takesMethod(other) && tailCovers(other.pattern, route.pattern, parts[depth]);
-    for (const node of nodes) {
-      const hider = node.below.find(covers) ??
-        (depth === parts.length && !isOpen ? node.exact.find(takesMethod) : undefined);
-      if (hider) return hider;
-    }
-    if (depth === parts.length) break;
-    const part = parts[depth];
-    nodes = nodes
-      .flatMap((
-        node,
-      ) => [
-        typeof part === "string" ? node.literals.get(part) : undefined,
-        part === "" ? undefined : node.param,
-      ])
-      .filter((node) => node !== undefined);
-  }
-  return undefined;
-}
-
-/** Whether the open end of `outer` takes all of `inner`, whose part at that depth is `next`. */
-function tailCovers(outer: Pattern, inner: Pattern, next: Part | undefined): boolean {
-  const { tail } = outer;
-  if (tail.kind === "regexp") {
-    if (inner.tail.kind === "regexp") {
-      const one = tail.regexp, other = inner.tail.regexp;
-      return next === undefined && one.source === other.source && one.flags === other.flags;
-    }
-    const rest = inner.parts.slice(outer.parts.length);
-    return inner.tail.kind === "none" && rest.every((part) => typeof part === "string") &&
-      tail.regexp.test(joinPath(rest) || "/");
-  }
-  if (tail.kind !== "rest") return false;
-  const start = next ?? (inner.tail.kind === "rest" ? inner.tail.lead : "");
-  return (typeof start === "string" ? start : "").startsWith(tail.lead);
-}
-
-function* idleMiddleware(entries: readonly Entry[]): Generator<[Entry, string]> {
+function idleMiddleware(entries: readonly Entry[]): Set<Entry> {
+  const idle = new Set<Entry>();
+  // With no route at all, none was added in the wrong order: the middleware or a `catch` answers.
+  if (!entries.some(isEndpoint)) return idle;
   const later = new Tree<Entry>((items) => items);
   let hasRoutes = false;
   for (const entry of entries.toReversed()) {
     if (isEndpoint(entry)) {
       later.add(entry);
       hasRoutes = true;
-    } else if (
-      entry.kind === "use" && entry.label !== HOST_CHECK &&
-      !(hasRoutes && reaches(later.root, entry.pattern, 0))
-    ) {
-      yield [
-        entry,
-        `${entry.label} has no route after it, so it guards nothing: add it before the routes`,
-      ];
+    } else if (entry.kind === "use" && entry.label !== HOST_CHECK) {
+      if (!hasRoutes || !reaches(later.root, entry.pattern, 0)) idle.add(entry);
     }
   }
+  return idle;
 }
 
-/** Whether some path matches both `prefix` and a route at or below `node`. */
+/** Whether some path may match both `prefix` and a route at or below `node`. */
 function reaches(node: Node<Entry> | undefined, prefix: Pattern, depth: number): boolean {
   if (!node) return false;
-  const part: Part | undefined = prefix.parts[depth];
+  const part: PathPart | undefined = prefix.parts[depth];
   const lead = part === undefined && prefix.tail.kind === "rest" ? prefix.tail.lead : "";
   if (part === undefined && lead === "") return true;
   const shares = ({ pattern: { tail } }: Entry): boolean =>
@@ -118,8 +73,7 @@ function reaches(node: Node<Entry> | undefined, prefix: Pattern, depth: number):
       [...node.literals.keys()].some((name) => name.startsWith(lead));
   }
   const below = (child: Node<Entry> | undefined): boolean => reaches(child, prefix, depth + 1);
-  return below(node.param) ||
-    (typeof part === "string"
-      ? below(node.literals.get(part))
-      : [...node.literals.values()].some(below));
+  if (below(node.param)) return true;
+  if (typeof part === "string") return below(node.literals.get(part));
+  return [...node.literals].some(([name, child]) => fits(part, name) && below(child));
 }

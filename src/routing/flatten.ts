@@ -2,8 +2,9 @@
 
 import { DEFAULT_SETTINGS, INSIDE, type Place, type Settings } from "../exchange/exchange.ts";
 import type { ErrorHandler, Handler } from "./handler.ts";
-import type { Log } from "../base/log.ts";
-import { type Capture, captureFor, EVERYWHERE, type Pattern, under } from "./pattern.ts";
+import { type Log, reportOnce } from "../base/log.ts";
+import { type Capture, captureFor } from "./match.ts";
+import { EVERYWHERE, type Pattern, under } from "./pattern.ts";
 import type { Registry } from "./registry.ts";
 import { needsTest } from "./tree.ts";
 
@@ -81,10 +82,16 @@ export function flatten(top: Registry): Flat {
     };
     const { filterHost } = registry.configuration;
     if (parent && filterHost) {
-      const check: Handler = (req, _res, next) => (filterHost(req[INSIDE].request), next());
+      const check: Handler = (req, _res, next) => {
+        filterHost(req[INSIDE].request);
+        return next();
+      };
       add("use", EVERYWHERE, { handlers: [check], label: HOST_CHECK });
     }
     for (const item of registry.registrations) {
+      if ("pattern" in item && item.pattern.advice) {
+        reportOnce(scope.settings.log, item.pattern.advice);
+      }
       if (item.kind === "mount") visit(item.registry, scope, under(prefix, item.pattern, false));
       else if (item.kind === "timer") timers.push({ job: item, log: scope.settings.log });
       else if (item.kind === "onError") add("onError", EVERYWHERE, { onError: item.handler });

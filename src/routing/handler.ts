@@ -59,6 +59,11 @@ export function middleware(value: Handler | NonNullable<unknown> | null): Handle
   return value instanceof Response ? replay(value) : () => value;
 }
 
+/** Whether a handler may call `next`, which is judged by whether it names that parameter. */
+export function mayPassOn(handler: Handler): boolean {
+  return handler.length >= 3;
+}
+
 /** Clones of a streamed `Response` would form an ever longer chain, so it is read once. */
 function replay(response: Response): Handler {
   if (response.body === null) return () => response.clone();

@@ -1,39 +1,60 @@
-/** Patterns: their syntax, and the plain rule for what they match. */
+/** Patterns in the form that the router works with, and the rules for a good one. */
 
-import { emptyRecord, NO_PARAMS } from "../exchange/exchange.ts";
 import { show } from "../base/options.ts";
-import { joinPath } from "../protocol/target.ts";
+import { badPattern, type Param, paramsIn, parseSegments } from "../protocol/pattern.ts";
+import type { Segment } from "../protocol/pattern.ts";
+import { type Splitter, splitterFor } from "../protocol/segment.ts";
+import { adviceFor, hintFor } from "./spelling.ts";
 
-/** @internal A literal segment, decoded, or a param. */
+/** A segment with params. */
+export interface Dynamic {
+  readonly segment: Segment;
+  readonly name: string;
+  readonly names: readonly string[];
+  /** `undefined` for a plain `:name`, which takes any segment but an empty one. */
+  readonly split: Splitter | undefined;
+}
+
+/** @internal A literal segment, decoded, or one with params. */
+export type PathPart = string | Dynamic;
+
+/** @internal What `openApi` reads of a part. */
 export type Part = string | { readonly name: string };
 
 /** What may follow the fixed segments. */
 export type Tail =
   | { readonly kind: "none" }
-  /** `/:name?` */
-  | { readonly kind: "optional"; readonly name: string }
+  /** `/:a?/:b?` */
+  | { readonly kind: "optional"; readonly name: string; readonly parts: readonly Dynamic[] }
   /** `/lead*name`. The prefix of a `use` is one with no name, which captures nothing. */
   | { readonly kind: "rest"; readonly lead: string; readonly name: string | undefined }
+  | Span
   | { readonly kind: "regexp"; readonly regexp: RegExp };
+
+/** A wildcard before the end, and the parts after it. */
+export interface Span {
+  readonly kind: "span";
+  readonly name: string;
+  readonly parts: readonly PathPart[];
+  /** Whether anything may follow, as it may in the prefix of a `use`. */
+  readonly open: boolean;
+}
 
 export interface Pattern {
   /** As it was written, with the prefixes of its mounts. */
   readonly text: string;
-  readonly parts: readonly Part[];
+  readonly parts: readonly PathPart[];
   readonly tail: Tail;
-  /** Whether a trailing slash is optional. `parts` then has none. */
+  /** Whether a trailing slash is optional. The parts then have none. */
   readonly loose: boolean;
+  /** What to report, if it looks like another router's spelling. */
+  readonly advice?: string;
 }
 
 const NONE: Tail = { kind: "none" };
 const ANYTHING: Tail = { kind: "rest", lead: "", name: undefined };
-const NAME = /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u;
 
 export const EVERYWHERE: Pattern = { text: "", parts: [], tail: ANYTHING, loose: false };
-
-function bad(text: unknown, fault: string): TypeError {
-  return new TypeError(`Bad pattern ${show(text)}: ${fault}`);
-}
 
 /** Parses the pattern of a route. */
 export function parsePattern(source: string | RegExp): Pattern {
@@ -42,184 +63,169 @@ export function parsePattern(source: string | RegExp): Pattern {
     const regexp = new RegExp(source, source.flags.replace(/[gy]/g, ""));
     return { text: String(source), parts: [], tail: { kind: "regexp", regexp }, loose: false };
   }
-  if (typeof source !== "string") throw bad(source, "it must be a string or a RegExp");
-  if (!/^[/*]/.test(source)) throw bad(source, 'it must start with "/"');
-  const segments = source.replace(/^\//, "").split("/");
-  const tail = parseTail(source, segments.at(-1)!);
-  if (tail !== NONE) segments.pop();
-  const parts = segments.map((segment) => parsePart(source, segment));
-  return checkNames({ text: source, parts, tail, loose: false });
+  if (typeof source !== "string") throw badPattern(source, "it must be a string or a RegExp");
+  try {
+    const segments = parseSegments(source);
+    const fault = faultIn(source, segments);
+    if (fault) throw badPattern(source, fault);
+    return { text: source, ...shapeOf(segments), loose: false, advice: adviceFor(source) };
+  } catch (error) {
+    if (error instanceof SyntaxError) throw badPattern(source, error.message);
+    const hint = hintFor(source);
+    throw hint ? badPattern(source, hint) : error;
+  }
 }
 
 /** Parses the prefix of a `use`, which matches whole segments and all below them. */
 export function parsePrefix(source: string | RegExp): Pattern {
   const pattern = source === "" ? EVERYWHERE : parsePattern(source);
   const { parts, tail } = pattern;
-  if (tail.kind === "none") {
-    const text = pattern.text.replace(/\/$/, "");
-    return {
-      ...pattern,
-      text,
-      parts: parts.at(-1) === "" ? parts.slice(0, -1) : parts,
-      tail: ANYTHING,
-    };
+  const text = pattern.text.replace(/\/$/, "");
+  switch (tail.kind) {
+    case "none":
+      return { ...pattern, text, parts: withoutSlash(parts), tail: ANYTHING };
+    case "span":
+      return { ...pattern, text, tail: { ...tail, parts: withoutSlash(tail.parts), open: true } };
+    case "optional":
+      throw badPattern(source, "a prefix cannot have an optional param");
+    default:
+      return pattern;
   }
-  if (tail.kind === "optional") throw bad(source, "a prefix cannot have an optional param");
-  return pattern;
 }
 
 /** Parses the prefix of a mount, which must take up a known number of segments. */
 export function parseMountPoint(source: string | RegExp): Pattern {
-  const prefix = parsePrefix(
-    typeof source === "string" ? source.replace(/(^|\/)\*$/, "$1") : source,
-  );
+  const bare = typeof source === "string" ? source.replace(/(^|\/)\*$/, "$1") : source;
+  const prefix = parsePrefix(bare);
   if (prefix.tail === ANYTHING) return prefix;
-  throw bad(source, "a Router is mounted under plain segments and params");
-}
-
-function parseTail(source: string, segment: string): Tail {
-  if (/^:.*\?$/.test(segment)) {
-    return { kind: "optional", name: checkName(source, segment.slice(1, -1)) };
-  }
-  const star = segment.indexOf("*");
-  if (star === -1) return NONE;
-  const lead = segment.slice(0, star);
-  const name = segment.slice(star + 1);
-  if (lead.startsWith(":")) throw bad(source, 'a param cannot end in "*": write "*name"');
-  if (name !== "" && !NAME.test(name)) throw bad(source, 'only a name may follow "*"');
-  return { kind: "rest", lead: decodeLiteral(source, lead), name: name || "*" };
-}
-
-function parsePart(source: string, segment: string): Part {
-  if (segment.includes("*")) throw bad(source, '"*" may only be in the last segment');
-  if (/^:.*\?$/.test(segment)) throw bad(source, "only the last param may be optional");
-  if (segment.startsWith(":")) return { name: checkName(source, segment.slice(1)) };
-  const literal = decodeLiteral(source, segment);
-  if (literal === "." || literal === "..") throw bad(source, "no path has a dot segment");
-  return literal;
-}
-
-function decodeLiteral(source: string, literal: string): string {
-  if (/[?#]/.test(literal)) {
-    throw bad(source, "a pattern matches the path, with no query or fragment");
-  }
-  try {
-    return decodeURIComponent(literal);
-  } catch {
-    throw bad(source, 'it has a broken escape; a literal "%" is "%25"');
-  }
-}
-
-function checkName(source: string, name: string): string {
-  if (NAME.test(name)) return name;
-  throw bad(source, `${show(name)} is not a param name; a param takes up a whole segment`);
-}
-
-/** The names of the params, but for the groups of a RegExp. */
-function paramNames({ parts, tail }: Pattern): string[] {
-  const names = parts.flatMap((part) => typeof part === "string" ? [] : [part.name]);
-  return "name" in tail && tail.name !== undefined ? [...names, tail.name] : names;
-}
-
-function checkNames(pattern: Pattern): Pattern {
-  const repeated = paramNames(pattern).find((name, index, all) => all.indexOf(name) !== index);
-  if (repeated === undefined) return pattern;
-  throw bad(pattern.text, `the param ${show(repeated)} appears twice`);
+  throw badPattern(
+    source,
+    "the prefix of a mount takes text and params, but no wildcard or RegExp",
+  );
 }
 
 /** `pattern` under `prefix`. With `ignoreSlash`, a trailing slash makes no difference to it. */
 export function under(prefix: Pattern, pattern: Pattern, ignoreSlash: boolean): Pattern {
   // The "/" of a mounted router is the prefix itself, with or without a slash.
   const isMountRoot = pattern.text === "/" && prefix.parts.length > 0;
-  const parts = [...prefix.parts, ...pattern.parts];
   const loose = ignoreSlash || isMountRoot;
-  if (loose && pattern.tail === NONE && parts.at(-1) === "") parts.pop();
-  const joint = prefix.text !== "" && /^\*/.test(pattern.text) ? "/" : "";
+  let parts: readonly PathPart[] = [...prefix.parts, ...pattern.parts];
+  let { tail } = pattern;
+  if (loose && tail.kind === "none") parts = withoutSlash(parts);
+  if (loose && tail.kind === "span") tail = { ...tail, parts: withoutSlash(tail.parts) };
+  const joint = prefix.text !== "" && pattern.text.startsWith("*") ? "/" : "";
   const text = isMountRoot ? prefix.text : prefix.text + joint + pattern.text;
-  return { text, parts, tail: pattern.tail, loose };
+  return { text, parts, tail, loose };
 }
 
-/** The plain rule. The tree gives the same answers without trying each pattern. */
-export function matches(pattern: Pattern, segments: readonly string[]): boolean {
-  const fits = (part: Part, index: number): boolean =>
-    typeof part === "string" ? segments[index] === part : Boolean(segments[index]);
-  return pattern.parts.every(fits) && tailMatches(pattern, segments.slice(pattern.parts.length));
+/** The pattern that matches a path in lower case wherever `pattern` matches it in some case. */
+export function caseless(pattern: Pattern): Pattern {
+  return { ...pattern, parts: pattern.parts.map(caselessPart), tail: caselessTail(pattern.tail) };
 }
 
-function tailMatches({ tail, loose }: Pattern, rest: readonly string[]): boolean {
-  if (tail.kind === "rest") return (rest[0] ?? "").startsWith(tail.lead);
-  if (tail.kind === "regexp") return matchRegExp(tail.regexp, rest, loose) !== null;
-  const taken = tail.kind === "optional" && rest[0] ? 1 : 0;
-  if (rest.length === taken) return true;
-  // An absent optional param may leave its slash behind, which also lets "/:id?" match "/".
-  return rest.length === taken + 1 && rest[taken] === "" &&
-    (loose || (tail.kind === "optional" && taken === 0));
+function caselessPart<Given extends PathPart>(part: Given): Given {
+  if (typeof part === "string") return part.toLowerCase() as Given;
+  return part.split
+    ? { ...part as Dynamic, split: splitterFor(part.segment, "iu") } as Given
+    : part;
 }
 
-function matchRegExp(
-  regexp: RegExp,
-  rest: readonly string[],
-  loose: boolean,
-): RegExpExecArray | null {
-  const path = joinPath(rest) || "/";
-  return regexp.exec(path) ??
-    (loose && path !== "/"
-      ? regexp.exec(path.endsWith("/") ? path.slice(0, -1) : `${path}/`)
-      : null);
-}
-
-/** Takes the params from the segments of a path that matches. */
-export type Capture = (segments: readonly string[]) => Record<string, string>;
-
-/**
- * `capture` for one pattern, or `undefined` if it has no params. Patterns with the same params in
- * the same places get one function from `shared`, which so stays in the processor's cache.
- */
-export function captureFor(pattern: Pattern, shared: Map<string, Capture>): Capture | undefined {
-  const { parts, tail } = pattern;
-  if (tail !== NONE && tail !== ANYTHING) return (segments) => capture(pattern, segments);
-  const places = parts.flatMap((part, at) =>
-    typeof part === "string" ? [] : [{ name: part.name, at }]
-  );
-  if (places.length === 0) return undefined;
-  const key = JSON.stringify(places);
-  if (!shared.has(key)) {
-    shared.set(key, (segments) => {
-      const params = emptyRecord<string>();
-      for (const { name, at } of places) params[name] = segments[at];
-      return params;
-    });
+function caselessTail(tail: Tail): Tail {
+  switch (tail.kind) {
+    case "none":
+      return tail;
+    case "rest":
+      return { ...tail, lead: tail.lead.toLowerCase() };
+    case "regexp":
+      return { ...tail, regexp: new RegExp(tail.regexp, `${tail.regexp.flags.replace("i", "")}i`) };
+    default:
+      return { ...tail, parts: tail.parts.map(caselessPart) } as Tail;
   }
-  return shared.get(key);
 }
 
-/** The params of a pattern that matches `segments`. */
-export function capture(
-  { parts, tail, loose }: Pattern,
-  segments: readonly string[],
-): Record<string, string> {
-  const params: Record<string, string> = Object.create(null);
-  const depth = parts.length;
-  for (let index = 0; index < depth; index++) {
-    const part = parts[index];
-    if (typeof part !== "string") params[part.name] = segments[index];
+function withoutSlash(parts: readonly PathPart[]): readonly PathPart[] {
+  return parts.at(-1) === "" ? parts.slice(0, -1) : parts;
+}
+
+function shapeOf(segments: readonly Segment[]): Pick<Pattern, "parts" | "tail"> {
+  const start = segments.findIndex((segment) => segment.some(isElastic));
+  if (start === -1) return { parts: segments.map(partOf), tail: NONE };
+  return { parts: segments.slice(0, start).map(partOf), tail: tailOf(segments.slice(start)) };
+}
+
+/** Whether a piece may take more or less than one segment. */
+function isElastic(piece: string | Param): boolean {
+  return typeof piece !== "string" && Boolean(piece.optional || piece.wildcard);
+}
+
+function tailOf(segments: readonly Segment[]): Tail {
+  const [[lead], ...after] = segments;
+  const [{ name, optional }] = paramsIn(segments);
+  if (optional) return { kind: "optional", name, parts: segments.map(dynamicOf) };
+  if (after.length > 0) return { kind: "span", name, parts: after.map(partOf), open: false };
+  return { kind: "rest", lead: typeof lead === "string" ? lead : "", name };
+}
+
+function partOf(segment: Segment): PathPart {
+  return segment.every((piece) => typeof piece === "string")
+    ? segment.join("")
+    : dynamicOf(segment);
+}
+
+function dynamicOf(segment: Segment): Dynamic {
+  const params = paramsIn([segment]);
+  const isPlain = segment.length === 1 && params[0].constraint === undefined;
+  return {
+    segment,
+    name: params[0].name,
+    names: params.map((param) => param.name),
+    split: isPlain ? undefined : splitterFor(segment),
+  };
+}
+
+/** What is wrong with a pattern whose segments could each be read. */
+function faultIn(source: string, segments: readonly Segment[]): string | undefined {
+  const params = paramsIn(segments);
+  const wildcards = params.filter((param) => param.wildcard).length;
+  if (wildcards > 1) return "it may have only one wildcard; for more, use a RegExp";
+  const names = params.map((param) => param.name);
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (repeated !== undefined) return `the param ${show(repeated)} appears twice`;
+  if (params.some((param) => param.constraint === "")) return "a constraint cannot be empty";
+  // Text is decoded by now, so only the source tells a stray bracket from an escaped one.
+  const bare = params.reduce((text, { constraint }) => text.replace(`(${constraint})`, ""), source);
+  if (/\/:[^/]*(?:[()<>[\]{}]|\+(?:\/|$))/.test(bare.replace(/\{:[^/{}]+\}/g, "x"))) {
+    return 'a bracket or a last "+" beside a param must be escaped, as "%28" is for "("';
   }
-  if (tail.kind === "optional") {
-    if (segments[depth]) params[tail.name] = segments[depth];
-  } else if (tail.kind === "rest" && tail.name !== undefined) {
-    params[tail.name] = segments.slice(depth)
-      .map((segment, index) => segment.slice(index ? 0 : tail.lead.length).replaceAll("/", "%2F"))
-      .join("/");
-  } else if (tail.kind === "regexp") {
-    const groups = matchRegExp(tail.regexp, segments.slice(depth), loose)?.groups ?? NO_PARAMS;
-    for (const [name, value] of Object.entries(groups)) {
-      if (value !== undefined) params[name] = decodeGroup(value);
+  const optional = segments.map((segment) => paramsIn([segment]).some((param) => param.optional));
+  if (optional.includes(true)) {
+    if (wildcards > 0) return "it cannot have both a wildcard and an optional param";
+    if (optional.includes(false, optional.indexOf(true))) {
+      return "optional params must come last: add one route with the param and one without";
     }
   }
-  return params;
+  return segments.map((segment, index) => faultInSegment(segment, index === segments.length - 1))
+    .find(Boolean);
 }
 
-/** As in a wildcard's value, an escaped slash stays escaped. */
-function decodeGroup(value: string): string {
-  return value.replace(/%(?:C2%[89][\dA-F]|(?!2F)[0-7][\dA-F])/g, decodeURIComponent);
+function faultInSegment(segment: Segment, isLast: boolean): string | undefined {
+  if (segment.length === 1 && (segment[0] === "." || segment[0] === "..")) {
+    return "no path has a dot segment";
+  }
+  for (const [index, piece] of segment.entries()) {
+    if (typeof piece === "string" || segment.length === 1) continue;
+    const next = segment[index + 1];
+    if (piece.optional) {
+      return "an optional param must be a whole segment: add one route with it and one without";
+    }
+    if (piece.wildcard) {
+      if (paramsIn([segment]).length > 1) return 'a param and "*" cannot share a segment';
+      if (next !== undefined) return 'only a name may follow "*"; for an ending, use ":name.ext"';
+      if (!isLast) return "a wildcard before the end must be a whole segment";
+    }
+    if (typeof next === "object" && !next.wildcard && !piece.constraint && !next.constraint) {
+      return `nothing says where ${show(piece.name)} ends: put text between the two params`;
+    }
+  }
+  return undefined;
 }

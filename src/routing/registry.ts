@@ -1,6 +1,6 @@
 /** What has been registered on one router, as it was registered. */
 
-import { claimReports, consoleLog } from "../base/log.ts";
+import { claimReports, consoleLog, reportOnce } from "../base/log.ts";
 import type { ErrorHandler, Handler } from "./handler.ts";
 import { type Configuration, configure, type RouterOptions } from "./options.ts";
 import type { Pattern } from "./pattern.ts";
@@ -35,7 +35,12 @@ export class Registry {
       }
       registration.registry.watchers.add(this.#changed);
     }
-    claimReports(this.configuration.settings.log ?? consoleLog);
+    const { log } = this.configuration.settings;
+    claimReports(log ?? consoleLog);
+    // A router with no log may yet inherit one, so its advice waits until it is flattened.
+    if (log && "pattern" in registration && registration.pattern.advice) {
+      reportOnce(log, registration.pattern.advice);
+    }
     this.registrations.push(registration);
     this.#changed();
   }

@@ -3,10 +3,12 @@
 import { queryDecode } from "../../query.ts";
 import type { INSIDE, Place } from "../exchange/exchange.ts";
 import { parseTarget, type Target } from "../protocol/target.ts";
-import { Chains } from "./chain.ts";
+import { isAppHandler } from "./app.ts";
+import { applies, Chains, type Step } from "./chain.ts";
 import { type Entry, type Flat, flatten } from "./flatten.ts";
 import type { Handler } from "./handler.ts";
-import { capture } from "./pattern.ts";
+import { capture } from "./match.ts";
+import { caseless, EVERYWHERE } from "./pattern.ts";
 import type { Registry } from "./registry.ts";
 import { Tree } from "./tree.ts";
 
@@ -34,6 +36,7 @@ export class Table {
   readonly tree: Tree<Entry, Chains> = new Tree<Entry, Chains>((entries) => new Chains(entries));
   /** Where a request is before its first handler. */
   readonly outside: Place;
+  #caselessTree: Tree<Entry, Chains> | undefined = undefined;
 
   constructor(registry: Registry) {
     this.registry = registry;
@@ -46,6 +49,35 @@ export class Table {
       settings: this.flat.root.settings,
     };
     for (const entry of this.flat.entries) this.tree.add(entry);
+  }
+
+  /** The handlers of the routes and `use`s that such a request would meet, in order. */
+  handlersFor(method: string, segments: readonly string[], ignoreCase: boolean): Handler[] {
+    const tree = ignoreCase ? this.#caseless() : this.tree;
+    const path = ignoreCase ? segments.map((segment) => segment.toLowerCase()) : segments;
+    return tree.find(path).for(method).chain.steps
+      .filter(({ entry }) => entry && entry.kind !== "catch" && applies(entry, path))
+      .map((step) => step.handler);
+  }
+
+  #caseless(): Tree<Entry, Chains> {
+    if (this.#caselessTree) return this.#caselessTree;
+    const tree = new Tree<Entry, Chains>((entries) => new Chains(entries));
+    for (const entry of this.flat.entries) tree.add({ ...entry, pattern: caseless(entry.pattern) });
+    this.#caselessTree = tree;
+    return tree;
+  }
+
+  /** The pattern of the first route or mounted app that matches, from `first` on, or `""`. */
+  routeFrom(first: Step | undefined, segments: readonly string[]): string {
+    for (let step = first; step; step = step.next) {
+      const { entry, handler } = step;
+      const isMount = entry?.kind === "use" && isAppHandler(handler);
+      if (!entry || (entry.kind !== "route" && !isMount) || !applies(entry, segments)) continue;
+      const { text, tail } = entry.pattern;
+      return isMount && tail === EVERYWHERE.tail ? `${text}/*` : text;
+    }
+    return "";
   }
 
   match(url: string, method: string): RouteMatch | undefined {

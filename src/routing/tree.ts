@@ -7,7 +7,7 @@
  */
 
 import { hashOf, type Literal, type Literals, literalsOf, lookUp, mix } from "./literals.ts";
-import type { Part, Pattern } from "./pattern.ts";
+import type { PathPart, Pattern } from "./pattern.ts";
 
 /** Something with a pattern, and a place in the order of registration. */
 export interface Placed {
@@ -38,15 +38,25 @@ export class Node<Item> {
 }
 
 /** Whether the tree can only say that `pattern` may match, so that `matches` has to decide. */
-export function needsTest({ tail }: Pattern): boolean {
-  return tail.kind === "regexp" || (tail.kind === "rest" && tail.lead !== "");
+export function needsTest({ parts, tail }: Pattern): boolean {
+  if (parts.some(isChoosy)) return true;
+  if (tail.kind === "optional") return tail.parts.some(isChoosy);
+  return tail.kind === "rest" ? tail.lead !== "" : tail.kind !== "none";
+}
+
+function isChoosy(part: PathPart): boolean {
+  return typeof part !== "string" && part.split !== undefined;
 }
 
 /** The fixed sequences of parts that a pattern with no open end stands for. */
-export function spellings({ parts, tail, loose }: Pattern): (readonly Part[])[] {
-  if (tail.kind !== "optional") return loose ? [parts, [...parts, ""]] : [parts];
-  const full = [...parts, tail];
-  return loose ? [parts, [...parts, ""], full, [...full, ""]] : [parts, [...parts, ""], full];
+export function spellings({ parts, tail, loose }: Pattern): (readonly PathPart[])[] {
+  const all: (readonly PathPart[])[] = [];
+  let fixed = parts;
+  for (const part of tail.kind === "optional" ? tail.parts : []) {
+    all.push(fixed, [...fixed, ""]);
+    fixed = [...fixed, part];
+  }
+  return loose ? [...all, fixed, [...fixed, ""]] : [...all, fixed];
 }
 
 /** Where a walk stands. `Result` is worked out once from its items. */
@@ -60,7 +70,9 @@ class State<Item, Result> {
 
   constructor(readonly nodes: readonly Node<Item>[], readonly below: readonly Item[]) {
     this.literals = literalsOf(new Set(nodes.flatMap((node) => [...node.literals.keys()])));
-    if (nodes.length === 0) this.other = this.empty = this;
+    if (nodes.length > 0) return;
+    this.other = this;
+    this.empty = this;
   }
 }
 
@@ -78,12 +90,14 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
   add(item: Item): void {
     const { pattern } = item;
     this.#start = undefined;
-    if (pattern.tail.kind === "rest" || pattern.tail.kind === "regexp") {
+    if (pattern.tail.kind === "none" || pattern.tail.kind === "optional") {
+      for (const parts of spellings(pattern)) this.#nodeFor(parts).exact.push(item);
+    } else {
       this.#nodeFor(pattern.parts).below.push(item);
-    } else for (const parts of spellings(pattern)) this.#nodeFor(parts).exact.push(item);
+    }
   }
 
-  #nodeFor(parts: readonly Part[]): Node<Item> {
+  #nodeFor(parts: readonly PathPart[]): Node<Item> {
     let node = this.root;
     for (const part of parts) {
       let child = typeof part === "string" ? node.literals.get(part) : node.param;
@@ -100,7 +114,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
 
   /** What the path of these segments leads to. */
   find(segments: readonly string[]): Result {
-    let state = this.#start ??= new State([this.root], this.root.below);
+    let state = this.#start ?? this.#begin();
     for (const segment of segments) {
       const literal = lookUp(state.literals, segment, 0, segment.length, hashOf(segment));
       state = this.#step(state, segment, literal);
@@ -113,7 +127,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
    * that has anything to decode or resolve.
    */
   findPlain(url: string, target: { segments: string[]; search: string }): Result | undefined {
-    let state = this.#start ??= new State([this.root], this.root.below);
+    let state = this.#start ?? this.#begin();
     let at = pathStart(url);
     if (at === -1) return undefined;
     for (let code = SLASH; code === SLASH;) {
@@ -137,6 +151,11 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
       target.search = url.slice(at);
     }
     return state.result ??= this.#resultOf(state);
+  }
+
+  #begin(): State<Item, Result> {
+    this.#start = new State([this.root], this.root.below);
+    return this.#start;
   }
 
   #resultOf({ below, nodes }: State<Item, Result>): Result {

@@ -1,7 +1,8 @@
 import { assert, assertEquals, assertInstanceOf, assertThrows } from "@std/assert";
 import * as fc from "fast-check";
 import { Router } from "@x/http";
-import { matches, parsePattern, parsePrefix, under } from "../../src/routing/pattern.ts";
+import { matches } from "../../src/routing/match.ts";
+import { parsePattern, parsePrefix, under } from "../../src/routing/pattern.ts";
 import { ask, brief } from "../support/http.ts";
 import { mutated, seeded } from "../support/property.ts";
 
@@ -48,7 +49,9 @@ for (const [pattern, target, result] of CASES) {
 }
 
 Deno.test("a bad pattern throws at registration, quoted", () => {
-  for (const pattern of ["a", "/:", "/:a?/b", "/*/a", "/:a/:a", "/a?b", "/%", "/a/../b", "/:a-b"]) {
+  for (
+    const pattern of ["a", "/:", "/:a?/b", "/*/a/*b", "/:a/:a", "/a?b", "/%", "/a/../b", "/:a+"]
+  ) {
     assertThrows(() => new Router().get(pattern, "x"), TypeError, JSON.stringify(pattern));
   }
 });

@@ -1,0 +1,120 @@
+/** The syntax of a route's pattern, which the router, `openApi` and the typed client all read. */
+
+import { show } from "../base/options.ts";
+
+/** A named hole in a pattern. */
+export interface Param {
+  /** `"*"` for a wildcard that has no name. */
+  readonly name: string;
+  /** The source of the expression that its whole value must fit. */
+  readonly constraint?: string;
+  /** It is a whole segment, and only optional ones follow. */
+  readonly optional?: boolean;
+  /** It takes several segments. It ends its segment, and is all of it unless that is the last. */
+  readonly wildcard?: boolean;
+}
+
+/** What stands between two slashes: decoded text and params in turn. An empty one has neither. */
+export type Segment = readonly (string | Param)[];
+
+const NAME = /^[\p{ID_Start}_$][\p{ID_Continue}$]*/u;
+
+/** The error for a pattern that cannot be used. */
+export function badPattern(pattern: unknown, fault: string): TypeError {
+  return new TypeError(`Bad pattern ${show(pattern)}: ${fault}`);
+}
+
+/** The segments of a pattern. `/` is one empty segment. Throws a `TypeError` for a bad pattern. */
+export function parseSegments(pattern: string): Segment[] {
+  if (!/^[/*]/.test(pattern)) throw badPattern(pattern, 'it must start with "/"');
+  const segments: Segment[] = [];
+  let at = pattern[0] === "/" ? 0 : -1;
+  while (at < pattern.length) {
+    const { segment, end } = readSegment(pattern, at + 1);
+    segments.push(segment);
+    at = end;
+  }
+  return segments;
+}
+
+/** The params of some segments, in order. */
+export function paramsIn(segments: readonly Segment[]): Param[] {
+  return segments.flat().filter((piece) => typeof piece !== "string");
+}
+
+function readSegment(pattern: string, start: number): { segment: Segment; end: number } {
+  const segment: (string | Param)[] = [];
+  const colonStartsParam = pattern[start] === ":";
+  let textStart = start;
+  let at = start;
+  const endText = (): void => {
+    if (at > textStart) segment.push(decodeText(pattern, pattern.slice(textStart, at)));
+  };
+  while (at < pattern.length && pattern[at] !== "/") {
+    // The colon of "/:id:archive" is text, since nothing would part the two params.
+    const mayBeBare = colonStartsParam && (at === start || at > textStart);
+    const found = readHole(pattern, at, mayBeBare);
+    if (found) {
+      endText();
+      segment.push(found.param);
+      at = textStart = found.end;
+    } else if (at === start && colonStartsParam) {
+      throw badPattern(pattern, 'a name must follow ":", as in "/:id"; a literal ":" is "%3A"');
+    } else at++;
+  }
+  endText();
+  return { segment, end: at };
+}
+
+interface Found {
+  readonly param: Param;
+  readonly end: number;
+}
+
+/** The `*name`, `{:name}` or `:name` that starts at `at`, if one does. */
+function readHole(pattern: string, at: number, mayBeBare: boolean): Found | undefined {
+  if (pattern[at] === "*") {
+    const name = NAME.exec(pattern.slice(at + 1))?.[0] ?? "";
+    return { param: { name: name || "*", wildcard: true }, end: at + 1 + name.length };
+  }
+  const braced = pattern[at] === "{";
+  const found = braced || mayBeBare ? readParam(pattern, braced ? at + 1 : at) : undefined;
+  if (!found || (braced && pattern[found.end] !== "}")) return undefined;
+  const end = braced ? found.end + 1 : found.end;
+  if (pattern[end] !== "?") return { param: found.param, end };
+  return { param: { ...found.param, optional: true }, end: end + 1 };
+}
+
+function readParam(pattern: string, at: number): Found | undefined {
+  const name = pattern[at] === ":" && NAME.exec(pattern.slice(at + 1))?.[0];
+  if (!name) return undefined;
+  const open = at + 1 + name.length;
+  if (pattern[open] !== "(") return { param: { name }, end: open };
+  const close = closingParenthesis(pattern, open);
+  return { param: { name, constraint: pattern.slice(open + 1, close) }, end: close + 1 };
+}
+
+function closingParenthesis(pattern: string, open: number): number {
+  let depth = 0;
+  let inClass = false;
+  for (let at = open; at < pattern.length; at++) {
+    const char = pattern[at];
+    if (char === "\\") at++;
+    else if (inClass) inClass = char !== "]";
+    else if (char === "[") inClass = true;
+    else if (char === "(") depth++;
+    else if (char === ")" && --depth === 0) return at;
+  }
+  throw badPattern(pattern, 'the "(" after a param has no ")"');
+}
+
+function decodeText(pattern: string, text: string): string {
+  if (/[?#]/.test(text)) {
+    throw badPattern(pattern, "a pattern matches the path, with no query or fragment");
+  }
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw badPattern(pattern, 'it has a broken escape; a literal "%" is "%25"');
+  }
+}
