@@ -1,0 +1,51 @@
+/** The headers that a session adds to an answer. */
+
+import type { CookieOptions } from "../protocol/cookies.ts";
+import { listOf } from "../protocol/fields.ts";
+import type { HttpRequest } from "../request/request.ts";
+import type { HttpResponse } from "../response/response.ts";
+import type { Outcome } from "./keeper.ts";
+import type { Settings } from "./options.ts";
+
+export type AnyRequest = HttpRequest<unknown, unknown>;
+
+/** Some shared caches obey these in place of `Cache-Control`. The first is from RFC 9213. */
+const OVERRIDES = [
+  "cdn-cache-control",
+  "cloudflare-cdn-cache-control",
+  "netlify-cdn-cache-control",
+  "vercel-cdn-cache-control",
+  "surrogate-control",
+  "x-accel-expires",
+];
+
+export function writeCookie(
+  req: AnyRequest,
+  res: HttpResponse,
+  { name, cookie }: Settings,
+  outcome: Outcome,
+): void {
+  if (outcome === "leave" || (outcome === "clear" && !req.hasCookie(name))) return;
+  const options: CookieOptions = { ...cookie };
+  if (req.origin.startsWith("https:")) options.secure ??= true;
+  if (outcome === "clear") res.clearCookie(name, options);
+  else res.setCookie(name, outcome.value, { ...options, maxAge: outcome.maxAge });
+  keepFromSharedCaches(res);
+}
+
+/** A cache that kept this answer would hand one visitor's session to the next. */
+function keepFromSharedCaches(res: HttpResponse): void {
+  // No lifetime stays: a later failure drops a `Cache-Control` that has one, but not the cookie.
+  const stricter = listOf(res.getHeader("cache-control"))
+    .filter((directive) => directive === "no-store" || directive === "no-transform");
+  res.setHeader("cache-control", ["private", "no-cache", ...stricter].join(", "));
+  for (const name of OVERRIDES) res.removeHeader(name);
+}
+
+/** Whether the body is still being made, so that it may yet read the session. */
+export function isUnfinished(res: HttpResponse): boolean {
+  const { body } = res;
+  if (typeof body !== "object" || body === null) return false;
+  const isStream = body instanceof ReadableStream || Symbol.asyncIterator in body;
+  return isStream && !res.hasHeader("content-length");
+}

@@ -1,0 +1,96 @@
+/** The middleware: it loads the session, runs the later handlers, and saves what they changed. */
+
+import type { HttpResponse } from "../response/response.ts";
+import { annotate } from "../routing/annotations.ts";
+import type { Provider } from "../routing/handler.ts";
+import { afterNext, type Next } from "../routing/next.ts";
+import { type AnyRequest, isUnfinished, writeCookie } from "./answer.ts";
+import { EMPTY, toText } from "./contents.ts";
+import { Keeper, type Loaded } from "./keeper.ts";
+import { watchLateChanges } from "./late.ts";
+import { type SessionOptions, settingsFrom } from "./options.ts";
+import { type Session, type Visit, VisitSession } from "./session.ts";
+
+type Pending = void | Promise<void>;
+
+/**
+ * Gives each visitor a session, in `req.state.session`. With no `store` it lives in an encrypted
+ * cookie, and a copy of that cookie cannot be revoked.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ *
+ * new Router()
+ *   .use(session<{ user: string }>({ secret: crypto.randomUUID() }))
+ *   .post("/login", (req, res) => {
+ *     req.state.session.renew();
+ *     req.state.session.data.user = "7";
+ *     return res.redirect("/me", 303);
+ *   })
+ *   .get("/me", (req) => req.state.session.data.user ?? "nobody");
+ * ```
+ */
+export function session<Data extends object = Record<string, unknown>>(
+  options: SessionOptions,
+): Provider<{ session: Session<Data> }> {
+  const settings = settingsFrom(options);
+  const keeper = new Keeper(settings);
+
+  function run(req: AnyRequest, res: HttpResponse, next: Next, loaded?: Loaded): Pending {
+    const contents = loaded?.contents ?? { data: {}, flashes: [] };
+    const visit: Visit = { contents, used: false, fate: "kept", onLateUse: undefined };
+    (req.state as { session: Session }).session = new VisitSession(visit, keeper);
+    return afterNext(next, () => finish(req, res, visit, loaded));
+  }
+
+  function finish(req: AnyRequest, res: HttpResponse, visit: Visit, loaded?: Loaded): Pending {
+    if (visit.used || isUnfinished(res)) res.vary("Cookie");
+    if (visit.fate === "destroyed") return destroy(req, res, visit, loaded);
+    const { fate } = visit;
+    const before = loaded?.text ?? EMPTY;
+    const text = visit.used ? toText(visit.contents) : before;
+    watchLateChanges(req, visit, text);
+    if (fate === "renewed" || text !== before) {
+      return keeper.save(loaded, fate === "renewed", text)
+        .then((outcome) => writeCookie(req, res, settings, outcome));
+    }
+    if (loaded && keeper.nearsEnd(loaded)) return extend(req, res, loaded);
+  }
+
+  /** The old session ends first, so that no fault in its successor can keep it alive. */
+  async function destroy(
+    req: AnyRequest,
+    res: HttpResponse,
+    visit: Visit,
+    loaded?: Loaded,
+  ): Promise<void> {
+    if (loaded) await keeper.revoke(loaded);
+    try {
+      const text = toText(visit.contents);
+      watchLateChanges(req, visit, text);
+      writeCookie(req, res, settings, await keeper.save(undefined, false, text));
+    } catch (error) {
+      writeCookie(req, res, settings, "clear");
+      throw error;
+    }
+  }
+
+  /** Nothing is lost if this fails, so the answer stands and the next request tries again. */
+  async function extend(req: AnyRequest, res: HttpResponse, loaded: Loaded): Promise<void> {
+    try {
+      writeCookie(req, res, settings, await keeper.extend(loaded));
+    } catch (error) {
+      req.report("the session could not be extended", error);
+    }
+  }
+
+  const handler: Provider<{ session: Session<Data> }> = (req, res, next) => {
+    // A mounted router may use the same middleware again.
+    if (VisitSession.isFrom((req.state as { session: unknown }).session, keeper)) return next();
+    const cookie = req.cookies[settings.name];
+    if (cookie === undefined) return run(req, res, next);
+    return keeper.load(cookie, (problem) => req.report(problem))
+      .then((loaded) => run(req, res, next, loaded));
+  };
+  return settings.store ? annotate(handler, { statuses: [503] }) : handler;
+}

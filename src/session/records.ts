@@ -1,0 +1,84 @@
+/** A store as `session` calls it: each call has a time limit, and a failure is a 503. */
+
+import { show } from "../base/options.ts";
+import { within } from "../base/time-limit.ts";
+import { HttpError } from "../protocol/errors.ts";
+import { type Contents, contentsIn } from "./contents.ts";
+import type { SessionStore } from "./store.ts";
+
+const MAX_RECORD_LENGTH = 1024 * 1024;
+
+/** Record format 1, which docs/sessions.md describes. `text` is the contents as JSON. */
+export function toRecord(text: string): string {
+  const record = `{"v":1,${text.slice(1)}`;
+  if (record.length <= MAX_RECORD_LENGTH) return record;
+  throw new RangeError(
+    `The session has ${record.length} characters, and the limit is ${MAX_RECORD_LENGTH}. ` +
+      "Keep large data in a database, and its key in the session",
+  );
+}
+
+function fromRecord(record: unknown): Contents | undefined {
+  try {
+    const members = JSON.parse(record as string);
+    return members.v === 1 ? contentsIn(members) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export class Records {
+  readonly #store: SessionStore;
+  readonly #timeout: number;
+
+  constructor(store: SessionStore, timeout: number) {
+    this.#store = store;
+    this.#timeout = timeout;
+  }
+
+  /** A record that cannot be read counts as none, or its visitor could never log in again. */
+  async get(id: string, report: (problem: string) => void): Promise<Contents | undefined> {
+    const record = await this.#call("get", () => this.#store.get(id));
+    if (record === undefined || record === null) return undefined;
+    const contents = fromRecord(record);
+    if (!contents) {
+      report("the session store gave a record that is not in format 1, so it is ignored");
+    }
+    return contents;
+  }
+
+  async create(id: string, record: string, ttl: number): Promise<void> {
+    await this.#call("create", () => this.#store.create(id, record, ttl));
+  }
+
+  update(id: string, record: string, ttl: number): Promise<boolean> {
+    return this.#found("update", () => this.#store.update(id, record, ttl));
+  }
+
+  touch(id: string, ttl: number): Promise<boolean> {
+    return this.#found("touch", () => this.#store.touch(id, ttl));
+  }
+
+  delete(id: string): Promise<boolean> {
+    return this.#found("delete", () => this.#store.delete(id));
+  }
+
+  async #found(method: string, call: () => unknown): Promise<boolean> {
+    const found = await this.#call(method, call);
+    if (typeof found === "boolean") return found;
+    throw new TypeError(
+      `${method}() of a session store must tell whether the record was there, with true or ` +
+        `false, not ${show(found)}`,
+    );
+  }
+
+  async #call(method: string, call: () => unknown): Promise<unknown> {
+    try {
+      return await within(this.#timeout, `${method}() of the store`, Promise.resolve(call()));
+    } catch (error) {
+      // Only a 5xx with a cause is reported.
+      const cause = error ?? new Error(`${method}() of the store failed`);
+      throw new HttpError(503, "The session store is unavailable", { cause });
+    }
+  }
+}
