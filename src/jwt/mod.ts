@@ -1,7 +1,20 @@
 /**
- * The entry `@x/http/jwt`.
+ * JSON Web Tokens (RFC 7519), on `jose`.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ * import { jwt, signJwt } from "@x/http/jwt";
+ *
+ * const secret = crypto.randomUUID();
+ * new Router()
+ *   .post("/login", () => signJwt({ sub: "7" }, { secret, expiresIn: 3600 }))
+ *   .get("/me", jwt({ secret }), (req) => ({ id: req.state.claims.sub }));
+ * ```
  *
  * @module
  */
 
-export {};
+export type { JwtAlgorithm, JwtKey } from "./keys.ts";
+export { jwt } from "./middleware.ts";
+export type { JwtClaims, JwtOptions } from "./options.ts";
+export { signJwt, type SignJwtOptions } from "./sign.ts";

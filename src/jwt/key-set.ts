@@ -1,0 +1,146 @@
+/** An issuer's published keys (RFC 7517 section 5): fetched on demand, cached, and kept current. */
+
+import { JWKSMultipleMatchingKeys, JWKSNoMatchingKey } from "jose/errors";
+import { createLocalJWKSet } from "jose/jwks/local";
+import { concat } from "../base/bytes.ts";
+import { within } from "../base/time-limit.ts";
+import { HttpError } from "../protocol/errors.ts";
+
+/** What a token says of its key. */
+export type KeyHint = { alg: string; kid?: string };
+
+type Keys = ReturnType<typeof createLocalJWKSet>;
+
+/** How long a fetched set is trusted, and so how long a withdrawn key still works. */
+const MAX_AGE = 10 * 60_000;
+/** Anyone can send a token with an unknown key, so such tokens cause one fetch in this time. */
+const COOLDOWN = 5000;
+/** After this many failures in a row, the issuer gets a pause between attempts. */
+const QUICK_ATTEMPTS = 3;
+const PAUSE = 1000;
+const MAX_BYTES = 1024 * 1024;
+
+export class KeySet {
+  readonly #url: URL;
+  readonly #timeout: number;
+  #fetched: { keys: Keys; at: number } | undefined = undefined;
+  #pending: { keys: Promise<Keys>; at: number } | undefined = undefined;
+  /** The last fetch, if it failed. */
+  #failure: { error: unknown; count: number; at: number } | undefined = undefined;
+  #searchedAt = -Infinity;
+
+  constructor(url: URL, timeout: number) {
+    this.#url = url;
+    this.#timeout = timeout;
+  }
+
+  /** The keys that may have signed a token. Throws a 503 if that cannot be known. */
+  async find(hint: KeyHint): Promise<CryptoKey[]> {
+    try {
+      const fetched = this.#fetched;
+      if (!fetched || !isRecent(fetched.at, MAX_AGE)) return await match(await this.#load(), hint);
+      const keys = await match(fetched.keys, hint);
+      return keys.length > 0 ? keys : await this.search(hint);
+    } catch (error) {
+      throw this.#unavailable(error);
+    }
+  }
+
+  /** As `find`, but in case the issuer has changed its keys since they were fetched. */
+  async search(hint: KeyHint): Promise<CryptoKey[]> {
+    try {
+      if (!isRecent(this.#searchedAt, COOLDOWN)) this.#searchedAt = Date.now();
+      else if (!this.#pending && !this.#failure) return await match(this.#fetched!.keys, hint);
+      return await match(await this.#load(), hint);
+    } catch (error) {
+      throw this.#unavailable(error);
+    }
+  }
+
+  /** Fetches the set, or joins the fetch that is under way. */
+  #load(): Promise<Keys> {
+    // workerd drops a fetch with the request that began it, so none is waited for without a limit.
+    if (this.#pending && isRecent(this.#pending.at, this.#timeout)) {
+      return within(this.#timeout, "The fetch", this.#pending.keys);
+    }
+    const failure = this.#failure;
+    if (failure && failure.count >= QUICK_ATTEMPTS && isRecent(failure.at, PAUSE)) {
+      return Promise.reject(failure.error);
+    }
+    this.#pending = { keys: this.#fetch(), at: Date.now() };
+    return this.#pending.keys;
+  }
+
+  async #fetch(): Promise<Keys> {
+    try {
+      const keys = createLocalJWKSet(JSON.parse(await download(this.#url, this.#timeout)));
+      this.#fetched = { keys, at: Date.now() };
+      this.#failure = undefined;
+      return keys;
+    } catch (error) {
+      this.#failure = { error, count: (this.#failure?.count ?? 0) + 1, at: Date.now() };
+      throw error;
+    } finally {
+      this.#pending = undefined;
+    }
+  }
+
+  #unavailable(error: unknown): HttpError {
+    if (error instanceof HttpError) return error;
+    // The query is left out, since it may hold a credential.
+    const place = this.#url.origin + this.#url.pathname;
+    return new HttpError(503, "The keys that verify tokens are unavailable", {
+      headers: { "retry-after": "5" },
+      cause: new Error(`The key set at ${place} could not be loaded`, { cause: error }),
+    });
+  }
+}
+
+/** A time in the future is not recent, or a clock that is set back would stretch every limit. */
+function isRecent(time: number, ms: number): boolean {
+  const age = Date.now() - time;
+  return age >= 0 && age < ms;
+}
+
+async function match(keys: Keys, hint: KeyHint): Promise<CryptoKey[]> {
+  try {
+    return [await keys(hint)];
+  } catch (error) {
+    if (error instanceof JWKSNoMatchingKey) return [];
+    if (!(error instanceof JWKSMultipleMatchingKeys)) throw error;
+    const several: CryptoKey[] = [];
+    for await (const key of error) several.push(key);
+    return several;
+  }
+}
+
+async function download(url: URL, timeout: number): Promise<string> {
+  const controller = new AbortController();
+  const giveUp = (): void => controller.abort(new Error(`The fetch took more than ${timeout} ms`));
+  const timer = setTimeout(giveUp, timeout);
+  try {
+    const response = await fetch(url, {
+      headers: { accept: "application/jwk-set+json, application/json" },
+      // A redirect could lead from https to http, or to a host that nobody chose to trust.
+      redirect: "manual",
+      signal: controller.signal,
+    });
+    if (response.status === 200 && response.body) return await readText(response.body);
+    await response.body?.cancel();
+    const advice = response.headers.has("location") ? ". Give jwks the URL that it leads to" : "";
+    throw new Error(`The answer has the status ${response.status}${advice}`);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+async function readText(body: ReadableStream<Uint8Array>): Promise<string> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body) {
+    size += chunk.length;
+    if (size > MAX_BYTES) throw new RangeError(`The answer has more than ${MAX_BYTES} bytes`);
+    chunks.push(chunk);
+  }
+  return new TextDecoder().decode(concat(chunks));
+}

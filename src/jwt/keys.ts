@@ -1,0 +1,172 @@
+/** Keys as users give them. Each decides its algorithms, and is imported once for each. */
+
+import { importJWK, importPKCS8, importSPKI, importX509 } from "jose/key/import";
+import { show } from "../base/options.ts";
+import { readPem } from "./pem.ts";
+
+/** An algorithm that signs tokens. */
+export type JwtAlgorithm =
+  | `${"HS" | "RS" | "PS" | "ES"}${256 | 384 | 512}`
+  | "EdDSA"
+  | "Ed25519";
+
+/** One half of a key pair: PEM text, a JSON Web Key or a `CryptoKey`. */
+export type JwtKey = string | CryptoKey | { kty?: string; alg?: string; kid?: string };
+
+/** A shared secret: text, bytes or an HMAC `CryptoKey`. */
+export type Secret = string | Uint8Array | CryptoKey;
+
+type Jwk = Partial<Record<"kty" | "crv" | "alg" | "kid" | "use" | "d", string>>;
+type Usage = "sign" | "verify";
+
+const MIN_SECRET_BYTES = 32;
+const MIN_RSA_BITS = 2048;
+
+/** By the kind of key, or its curve. The first one signs, unless another is asked for. */
+const ALGORITHMS = new Map<string | undefined, readonly JwtAlgorithm[]>([
+  ["HMAC", ["HS256", "HS384", "HS512"]],
+  ["RSA", ["RS256", "RS384", "RS512", "PS256", "PS384", "PS512"]],
+  ["P-256", ["ES256"]],
+  ["P-384", ["ES384"]],
+  ["P-521", ["ES512"]],
+  ["Ed25519", ["EdDSA", "Ed25519"]],
+]);
+
+/** The algorithms of key pairs. */
+export function publicAlgorithms(): JwtAlgorithm[] {
+  return [...ALGORITHMS].flatMap(([kind, algorithms]) => kind === "HMAC" ? [] : algorithms);
+}
+
+export class Key {
+  readonly algorithms: readonly JwtAlgorithm[];
+  readonly id: string | undefined;
+  readonly #load: (algorithm: string) => CryptoKey | Promise<CryptoKey>;
+  readonly #imported = new Map<string, CryptoKey>();
+
+  constructor(
+    algorithms: readonly JwtAlgorithm[],
+    load: (algorithm: string) => CryptoKey | Promise<CryptoKey>,
+    id?: string,
+  ) {
+    this.algorithms = algorithms;
+    this.#load = load;
+    this.id = id;
+  }
+
+  /** The key for one of its `algorithms`. */
+  for(algorithm: string): CryptoKey | Promise<CryptoKey> {
+    return this.#imported.get(algorithm) ?? this.#import(algorithm);
+  }
+
+  async #import(algorithm: string): Promise<CryptoKey> {
+    try {
+      const key = await this.#load(algorithm);
+      this.#imported.set(algorithm, key);
+      return key;
+    } catch (cause) {
+      throw new TypeError(`The key is damaged, or cannot be used for ${algorithm}`, { cause });
+    }
+  }
+}
+
+/** Returns `wanted`, if it is a choice among the algorithms that a key allows. */
+export function narrow(
+  allowed: readonly JwtAlgorithm[],
+  wanted: readonly string[] = allowed,
+): JwtAlgorithm[] {
+  const chosen = wanted as readonly JwtAlgorithm[];
+  const unfit = chosen.filter((algorithm) => !allowed.includes(algorithm));
+  if (chosen.length > 0 && unfit.length === 0) return [...chosen];
+  const problem = unfit.length > 0 ? `${show(unfit[0])} does not fit the key` : "The list is empty";
+  throw new TypeError(`${problem}. The algorithms of this key are: ${allowed.join(", ")}`);
+}
+
+/** `name` is the option as an error names it, such as `The secret of jwt`. */
+export function secretKey(name: string, secret: Secret, usage: Usage): Key {
+  if (secret instanceof CryptoKey) return fromCryptoKey(name, secret, "secret", usage);
+  if (typeof secret !== "string" && !(secret instanceof Uint8Array)) {
+    throw new TypeError(`${name} must be text, a Uint8Array or a CryptoKey`);
+  }
+  const bytes = typeof secret === "string"
+    ? new TextEncoder().encode(secret)
+    : new Uint8Array(secret);
+  checkSecretSize(name, bytes.length);
+  // Anyone who knows a public key could sign with it as a secret (RFC 8725 section 2.1).
+  if (new TextDecoder().decode(bytes).includes("-----BEGIN ")) {
+    throw new TypeError(`${name} is a PEM key. Give it as publicKey or privateKey instead`);
+  }
+  return new Key(ALGORITHMS.get("HMAC")!, (algorithm) => {
+    const hash = `SHA-${algorithm.slice(2)}`;
+    return crypto.subtle.importKey("raw", bytes, { name: "HMAC", hash }, false, [usage]);
+  });
+}
+
+/** A public key to verify with, or a private one to sign with. */
+export function pairKey(name: string, key: JwtKey, usage: Usage): Key {
+  const type = usage === "sign" ? "private" : "public";
+  if (key instanceof CryptoKey) return fromCryptoKey(name, key, type, usage);
+  return typeof key === "string" ? fromPem(name, key, type) : fromJwk(name, { ...key }, type);
+}
+
+function fromPem(name: string, text: string, type: string): Key {
+  const { label, pem, kind } = readPem(name, text);
+  checkType(name, label === "PRIVATE KEY" ? "private" : "public", type);
+  const load = { "PRIVATE KEY": importPKCS8, "PUBLIC KEY": importSPKI, CERTIFICATE: importX509 };
+  return new Key(algorithmsOf(name, kind), (algorithm) => load[label](pem, algorithm));
+}
+
+function fromJwk(name: string, jwk: Jwk, type: string): Key {
+  if (typeof jwk.kty !== "string") {
+    throw new TypeError(`${name} must be PEM text, one JSON Web Key (with a kty) or a CryptoKey`);
+  }
+  if (jwk.kty === "oct") checkType(name, "secret", type);
+  checkType(name, jwk.d === undefined ? "public" : "private", type);
+  if (jwk.use !== undefined && jwk.use !== "sig") {
+    throw new TypeError(`${name} is not for signatures: its use is ${show(jwk.use)}`);
+  }
+  const ofKind = algorithmsOf(name, jwk.kty === "RSA" ? "RSA" : jwk.crv);
+  const named = jwk.alg === undefined ? ofKind : narrow(ofKind, [jwk.alg]);
+  // EdDSA and Ed25519 are two names for one algorithm, and runtimes export either.
+  const algorithms = jwk.crv === "Ed25519" ? ofKind : named;
+  return new Key(algorithms, (alg) => importJWK(jwk, alg) as Promise<CryptoKey>, jwk.kid);
+}
+
+function fromCryptoKey(name: string, key: CryptoKey, type: string, usage: Usage): Key {
+  checkType(name, key.type, type);
+  if (!key.usages.includes(usage)) throw new TypeError(`${name} lacks the usage "${usage}"`);
+  const { name: kind, hash, namedCurve, length, modulusLength } = key.algorithm as {
+    name: string;
+    hash?: { name: string };
+    namedCurve?: string;
+    length?: number;
+    modulusLength?: number;
+  };
+  if (kind === "HMAC") checkSecretSize(name, length! / 8);
+  if (modulusLength !== undefined && modulusLength < MIN_RSA_BITS) {
+    throw new TypeError(`${name} has ${modulusLength} bits, and RSA needs ${MIN_RSA_BITS}`);
+  }
+  // Such a key is tied to one hash, and so to one algorithm.
+  const family = { HMAC: "HS", "RSASSA-PKCS1-v1_5": "RS", "RSA-PSS": "PS" }[kind];
+  const algorithms = family === undefined
+    ? algorithmsOf(name, kind === "ECDSA" ? namedCurve : kind)
+    : narrow(algorithmsOf(name, kind === "HMAC" ? kind : "RSA"), [family + hash!.name.slice(4)]);
+  return new Key(algorithms, () => key);
+}
+
+function algorithmsOf(name: string, kind: string | undefined): readonly JwtAlgorithm[] {
+  const algorithms = ALGORITHMS.get(kind);
+  if (algorithms) return algorithms;
+  throw new TypeError(`${name} is not an RSA, P-256, P-384, P-521 or Ed25519 key`);
+}
+
+function checkType(name: string, type: string, wanted: string): void {
+  if (type !== wanted) throw new TypeError(`${name} is a ${type} key. Give a ${wanted} key there`);
+}
+
+function checkSecretSize(name: string, bytes: number): void {
+  if (bytes >= MIN_SECRET_BYTES) return;
+  throw new TypeError(
+    `${name} has ${bytes} bytes, and needs ${MIN_SECRET_BYTES} or more. ` +
+      "Make one with: openssl rand -base64 32",
+  );
+}

@@ -1,0 +1,122 @@
+/** The options of `jwt`, checked once at set-up. */
+
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { show } from "../base/options.ts";
+import { TOKEN } from "../protocol/fields.ts";
+import type { StandardSchema } from "../schema/standard.ts";
+import type { JwtAlgorithm, JwtKey } from "./keys.ts";
+
+/** What a token says (RFC 7519 section 4). */
+export interface JwtClaims {
+  /** Who issued it. */
+  iss?: string;
+  /** Whom it is about, such as a user's id. */
+  sub?: string;
+  /** Whom it is for. */
+  aud?: string | string[];
+  /** When it expires, in seconds since 1970. */
+  exp?: number;
+  /** When it becomes valid, in seconds since 1970. */
+  nbf?: number;
+  /** When it was issued, in seconds since 1970. */
+  iat?: number;
+  /** Its own id. */
+  jti?: string;
+  /** Any other claim. */
+  [name: string]: unknown;
+}
+
+/** Options of {@linkcode jwt}. Give one of `secret`, `publicKey` and `jwks`. */
+export interface JwtOptions<Claims = JwtClaims> {
+  /** The shared secret, of 32 bytes or more. */
+  secret?: string | Uint8Array | CryptoKey;
+  /** The issuer's public key, or its certificate. */
+  publicKey?: JwtKey;
+  /** The URL of the issuer's key set. It needs `issuer` and `audience`. */
+  jwks?: string | URL;
+  /** The `iss` that a token must have, or several of which it must have one. Default: any. */
+  issuer?: string | readonly string[];
+  /** The `aud` that a token must have, or several of which it must have one. Default: any. */
+  audience?: string | readonly string[];
+  /** Narrows the algorithms. Default: all that fit the key. */
+  algorithms?: readonly (JwtAlgorithm | (string & Record<never, never>))[];
+  /** The word before the token in `Authorization`. Default: `"Bearer"`. */
+  scheme?: string;
+  /** A cookie to take the token from, where `Authorization` has none. Default: none. */
+  cookie?: string;
+  /** Lets a request with no token pass, though never one with a bad token. Default: `false`. */
+  optional?: boolean;
+  /** A Standard Schema that the claims must fit. `req.state.claims` is its output. Default: none. */
+  claims?: StandardSchema<unknown, Claims>;
+  /** Refuses a token that has no `exp`. Default: `true`. */
+  requireExpiry?: boolean;
+  /** Seconds by which the issuer's clock may differ, for `exp` and `nbf`. Default: 0. */
+  clockTolerance?: number;
+  /** The name of the protected area, in the challenge. Default: `"Restricted"`. */
+  realm?: string;
+  /** Milliseconds to wait for the key set, before a 503. Default: 5,000. */
+  jwksTimeout?: number;
+}
+
+export function checkJwtOptions(options: JwtOptions<unknown>): void {
+  checkOptions("jwt", options, {
+    secret: "string|object!",
+    publicKey: "string|object!",
+    jwks: "string|object!",
+    issuer: "string|array!",
+    audience: "string|array!",
+    algorithms: "array!",
+    scheme: "string!",
+    cookie: "string!",
+    optional: "boolean!",
+    claims: "object|function!",
+    requireExpiry: "boolean!",
+    clockTolerance: "number!",
+    realm: "string!",
+    jwksTimeout: "number!",
+  }, routerLog);
+  const { secret, publicKey, jwks, issuer, audience, claims } = options ?? {};
+  const keys = [secret, publicKey, jwks].filter((key) => key !== undefined);
+  if (keys.length !== 1) {
+    throw new TypeError(`jwt needs one of secret, publicKey and jwks, but has ${keys.length}`);
+  }
+  if (jwks !== undefined && (issuer === undefined || audience === undefined)) {
+    throw new TypeError(
+      "jwt needs issuer and audience with jwks, since the same keys sign tokens for other services",
+    );
+  }
+  checkNames("issuer", issuer);
+  checkNames("audience", audience);
+  checkWord("scheme", options.scheme, "Bearer");
+  checkWord("cookie", options.cookie, "token");
+  if (claims !== undefined && typeof claims["~standard"]?.validate !== "function") {
+    throw new TypeError(
+      "The option claims of jwt takes a Standard Schema, such as z.object({ … })",
+    );
+  }
+}
+
+/** The value of `jwks` as a URL. */
+export function keySetUrl(jwks: string | URL): URL {
+  const isAddress = (typeof jwks === "string" || jwks instanceof URL) && URL.canParse(String(jwks));
+  const url = isAddress ? new URL(jwks) : undefined;
+  if (url?.protocol === "https:" || url?.protocol === "http:") return url;
+  throw new TypeError(
+    "The option jwks of jwt takes the https or http URL of a key set. Give one key as publicKey",
+  );
+}
+
+function checkNames(option: string, value: string | readonly string[] | undefined): void {
+  if (value === undefined) return;
+  const names = [value].flat();
+  if (names.length > 0 && names.every((name) => typeof name === "string" && name !== "")) return;
+  throw new TypeError(`The option ${option} of jwt takes a name or a list of names, none empty`);
+}
+
+function checkWord(option: string, value: string | undefined, example: string): void {
+  if (value === undefined || TOKEN.test(value)) return;
+  throw new TypeError(
+    `The option ${option} of jwt takes one word, such as "${example}", not ${show(value)}`,
+  );
+}
