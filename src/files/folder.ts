@@ -123,7 +123,8 @@ function indexesOf({ index }: FolderOptions): readonly string[] {
 
 function pagesOf({ spa }: FolderOptions, indexes: readonly string[]): readonly string[] {
   if (!spa) return [];
-  if (spa !== true) return [withoutLead(spa)];
+  if (typeof spa === "string") return [withoutLead(spa)];
+  if (spa !== true) throw new TypeError(`spa is true or the path of a page, not ${show(spa)}`);
   return indexes.length > 0 ? indexes : [INDEX];
 }
 

@@ -35,9 +35,9 @@ export interface HandleStaticOptions extends SendFileOptions {
 const STATIC_OPTIONS: OptionTypes<StaticOptions> = {
   ...FILE_OPTIONS,
   index: "boolean|string|array",
-  // `Folder` has its own error for this one.
+  // `Folder` has its own errors for these two.
   extensions: "any",
-  spa: "boolean|string",
+  spa: "any",
   listing: "boolean",
   cache: "boolean|object",
 };
