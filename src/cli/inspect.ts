@@ -4,7 +4,7 @@ import { toFileUrl } from "@std/path/to-file-url";
 import { INSIDE } from "../exchange/exchange.ts";
 import { printable } from "../base/log.ts";
 import { show } from "../base/options.ts";
-import { absolute, statAtStart } from "../files/paths.ts";
+import { absolute, statAtStart } from "../runtime/paths.ts";
 import type { Router } from "../../router.ts";
 import { openApi } from "../schema/openapi.ts";
 import type { Command, Table } from "./options.ts";

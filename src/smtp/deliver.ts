@@ -1,9 +1,11 @@
 /** One SMTP session, which nodemailer speaks over a socket that is always closed afterwards. */
 
-import { Buffer } from "node:buffer";
-import { connect, isIPv6 } from "node:net";
 import SMTPConnection, { type SMTPConnectionAuth } from "nodemailer/lib/smtp-connection";
+import { utf8AsLatin1 } from "../base/bytes.ts";
 import { printable } from "../base/log.ts";
+import { MAX_DELAY } from "../base/options.ts";
+import { connect, sliced } from "../runtime/mail-socket.ts";
+import { transitTime } from "../runtime/transit.ts";
 import { SmtpError, type SmtpStage } from "./error.ts";
 import type { Composed } from "./message.ts";
 
@@ -13,6 +15,8 @@ export interface Account {
   /** TLS from the start. */
   readonly secure: boolean;
   readonly requireTls: boolean;
+  /** For `EHLO`. */
+  readonly name: string | undefined;
   readonly username: string;
   readonly password: string | undefined;
   readonly accessToken: string | undefined;
@@ -36,10 +40,10 @@ const QUIT_MS = 1000;
 
 export async function deliver(
   account: Account,
-  { from, to, bytes }: Composed,
+  { from, to, parts }: Composed,
 ): Promise<{ accepted: string[]; rejected: string[] }> {
   const { host, port, secure, caCerts, timeout } = account;
-  const socket = connect({ host, port });
+  const socket = connect(host, port);
   let session: SMTPConnection | undefined;
   let stage: SmtpStage = "connect";
   let fail: (error: unknown) => void = () => {};
@@ -51,9 +55,7 @@ export async function deliver(
     let timer: ReturnType<typeof setTimeout> | undefined;
     return new Promise<Value>((resolve, reject) => {
       fail = reject;
-      if (ms) {
-        timer = setTimeout(() => reject(Object.assign(new Error(), { code: "ETIMEDOUT" })), ms);
-      }
+      if (ms) timer = setTimeout(() => reject(timedOut()), ms);
       start((error, value) => error ? reject(error) : resolve(value!));
     }).finally(() => clearTimeout(timer));
   };
@@ -61,15 +63,14 @@ export async function deliver(
 
   try {
     await step((done) => socket.once("connect", done), timeout);
-    const local = socket.localAddress ?? "127.0.0.1";
-    const smtp = session = new SMTPConnection({
+    const smtp = new SMTPConnection({
       connection: socket,
       host,
       port,
       secure,
       requireTLS: account.requireTls,
-      // RFC 5321 section 4.1.3. The machine's name would need a further permission.
-      name: `[${isIPv6(local) ? "IPv6:" : ""}${local}]`,
+      // The machine's name would need a further permission.
+      name: account.name ?? addressLiteral(socket.localAddress ?? "127.0.0.1"),
       // Reading the usual authorities, to add these to them, would also need a further permission.
       tls: { rejectUnauthorized: true, ...(caCerts.length > 0 && { ca: [...caCerts] }) },
       connectionTimeout: timeout,
@@ -77,6 +78,7 @@ export async function deliver(
       socketTimeout: timeout,
       socketCloseTimeout: 0,
     });
+    session = smtp;
     smtp.on("error", (error) => fail(error));
     // An error that explains the end comes first, or within this turn.
     smtp.on("end", () => queueMicrotask(() => fail(new Error("The server closed the connection"))));
@@ -87,9 +89,13 @@ export async function deliver(
       await step((done) => smtp.login(login, done));
     }
     stage = "data";
-    const envelope = { from, to, size: bytes.length };
+    const size = parts.reduce((sum, part) => sum + part.length, 0);
+    const content = sliced(parts);
+    content.once("end", () => {
+      if (smtp._socket) smtp._socket.setTimeout(Math.min(timeout + transitTime(size), MAX_DELAY));
+    });
     const { accepted, rejected } = await step<{ accepted: string[]; rejected: string[] }>((done) =>
-      smtp.send(envelope, bytes as Buffer, done)
+      smtp.send({ from, to, size }, content, done)
     );
     await step(() => smtp.quit(), Math.min(timeout, QUIT_MS)).catch(() => {});
     return { accepted, rejected };
@@ -99,6 +105,15 @@ export async function deliver(
     session?.close();
     socket.destroy();
   }
+}
+
+function timedOut(): Failure {
+  return Object.assign(new Error("Timeout"), { code: "ETIMEDOUT" });
+}
+
+/** RFC 5321 section 4.1.3. */
+function addressLiteral(address: string): string {
+  return address.includes(":") ? `[IPv6:${address}]` : `[${address}]`;
 }
 
 function loginOf(
@@ -112,28 +127,50 @@ function loginOf(
     getToken: (_renew: boolean, done: (error: null, token: string) => void) =>
       done(null, accessToken),
     buildXOAuth2Token: (token: string) =>
-      Buffer.from(`user=${user}\x01auth=Bearer ${token}\x01\x01`).toString("base64"),
+      btoa(utf8AsLatin1(`user=${user}\x01auth=Bearer ${token}\x01\x01`)),
   };
   return { user, oauth2: oauth2 as unknown as SMTPConnectionAuth["oauth2"] };
 }
 
+const NOT_TLS = /wrong version|corrupt message|InvalidContentType|packet length/i;
+const UNTRUSTED = /certificate|UnknownIssuer/i;
+
 function explain(cause: Failure, reached: SmtpStage, account: Account): SmtpError {
   const { code, command = "", response: reply, message } = cause;
-  const { host, port, secure, timeout } = account;
-  const notTls = /wrong version|corrupt message|InvalidContentType|packet length/i.test(message);
-  const untrusted = /certificate|UnknownIssuer/i.test(message);
-  const isTls = code === "ETLS" || (reached === "connect" && (notTls || untrusted));
+  const isTls = code === "ETLS" ||
+    (reached === "connect" && (NOT_TLS.test(message) || UNTRUSTED.test(message)));
   const stage = isTls ? "tls" : STAGES[command] ?? reached;
-  let why = message;
-  if (secure && notTls) {
-    why = "the port does not speak TLS from the start, as smtps: needs. For STARTTLS use smtp:";
-  } else if (reply && account.requireTls && (command === "STARTTLS" || command === "EHLO")) {
-    why = `the server has no STARTTLS, and without allowPlaintext no password is sent (${reply})`;
-  } else if (code === "ETIMEDOUT") {
-    why = `timed out after ${timeout} ms of silence`;
-    if (!secure && /greeting/i.test(message)) why += ". If the port speaks TLS at once, use smtps:";
-  } else if (isTls && untrusted) why += ". To trust a private authority, pass caCerts";
-  else if (/Requires net access/.test(message)) why = "run with -N (--allow-net)";
-  const text = printable(`Mail through ${host}:${port} failed at ${stage}: ${why}`);
+  const why = reasonFor(cause, stage, account);
+  const text = printable(`Mail through ${account.host}:${account.port} failed at ${stage}: ${why}`);
   return new SmtpError(stage, text, { reply, cause });
+}
+
+/** What went wrong and, where that can be told, what to change. */
+function reasonFor(cause: Failure, stage: SmtpStage, account: Account): string {
+  const { code, command, response: reply, message } = cause;
+  if (account.secure && NOT_TLS.test(message)) {
+    return "the port does not speak TLS from the start, as smtps: needs. For STARTTLS use smtp:";
+  }
+  // Many servers put off refusing the greeting until the sender or a recipient is named.
+  if (reply && account.name === undefined && /\b(?:helo|ehlo)\b|fully.qualified/i.test(reply)) {
+    return `${message}. If the server wants a domain name in EHLO, set the option name`;
+  }
+  if (reply && account.requireTls && (command === "STARTTLS" || command === "EHLO")) {
+    return `the server has no STARTTLS, and without allowPlaintext no password is sent (${reply})`;
+  }
+  if (code === "ETIMEDOUT") {
+    const silence = `timed out after ${account.timeout} ms of silence`;
+    const mayBeTls = !account.secure && /greeting/i.test(message);
+    return mayBeTls ? `${silence}. If the port speaks TLS at once, use smtps:` : silence;
+  }
+  if (stage === "tls" && /CaUsedAsEndEntity/.test(message)) {
+    return `${message}. Make the certificate with -addext basicConstraints=critical,CA:FALSE`;
+  }
+  if (stage === "tls" && UNTRUSTED.test(message)) {
+    return `${message}. To trust a private authority, pass caCerts`;
+  }
+  if (reply?.startsWith("530") && !loginOf(account)) {
+    return `${message}. The server wants a login: give SmtpClient a password`;
+  }
+  return /Requires net access/.test(message) ? "run with -N (--allow-net)" : message;
 }

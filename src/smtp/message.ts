@@ -1,15 +1,14 @@
 /** A mail as MIME. Only checked text and bytes reach nodemailer, which would read `{ path }`. */
 
-import { Buffer } from "node:buffer";
-import addressparser from "nodemailer/lib/addressparser";
 import MailComposer from "nodemailer/lib/mail-composer";
-import { checkName } from "../protocol/fields.ts";
 import { Html } from "../base/html.ts";
+import { nearest } from "../base/known-options.ts";
 import { show } from "../base/options.ts";
+import { chunkBytes } from "../base/stream.ts";
+import { checkName } from "../protocol/fields.ts";
+import { type MailAddress, oneLine, parseAddresses } from "./addresses.ts";
 import { type Attachment, loadAttachments } from "./attachments.ts";
-
-/** Text such as `"Name <name@example.com>"`, which may be a list, or a name and an address apart. */
-export type MailAddress = string | { name?: string; address: string };
+import { addressHeader, foldable } from "./headers.ts";
 
 /** Who a mail is for, and what it is about. It needs one of `to`, `cc` and `bcc`. */
 export interface MailHeaders {
@@ -37,42 +36,26 @@ export interface Composed {
   readonly messageId: string;
   readonly from: string;
   readonly to: string[];
-  readonly bytes: Uint8Array;
+  /** The message, in pieces that follow one another. */
+  readonly parts: readonly Uint8Array[];
 }
 
 const FIELDS = ["to", "cc", "bcc", "replyTo", "from", "subject", "headers"];
+/** Fields of other mail libraries, and where their content goes here. */
+const ELSEWHERE = new Map([
+  ["text", 'the body comes second, as in send({ to }, "The text")'],
+  ["body", 'the body comes second, as in send({ to }, "The text")'],
+  ["html", 'the body comes second, as in send({ to }, { "text/html": page })'],
+  ["files", "files come third, as in send({ to }, body, { files })"],
+  ["attachments", "files come third, as in send({ to }, body, { files })"],
+]);
 /** As a custom header, these would add a recipient or break the structure. */
 const RESERVED =
   /^(?:to|cc|bcc|from|reply-to|subject|mime-version|content-type|content-transfer-encoding)$/;
+/** Custom headers that hold addresses. None of them adds a recipient. */
+const OF_ADDRESSES =
+  /^(?:sender|resent-(?:from|sender|to|cc)|(?:disposition-notification|return-receipt|errors|mail-followup|mail-reply)-to)$/i;
 const MEDIA_TYPE = /^text\/[\w.+-]+(?:; *[\w-]+=[\w.-]+)*$/i;
-
-/** Throws rather than drop, mend or split an address that is not one. */
-export function parseAddresses(
-  field: string,
-  given: MailAddress | readonly MailAddress[] | undefined,
-): { name: string; address: string }[] {
-  return [given ?? []].flat().flatMap((item) => {
-    const text = typeof item === "string" ? item : item?.address;
-    const refuse = (why: string): Error => new TypeError(`${field}: ${show(text)} ${why}`);
-    if (typeof text !== "string") throw refuse("is not an address");
-    if (/\p{Cc}/u.test(text.trim())) throw refuse("holds a line break or a control character");
-    const parsed = typeof item === "string"
-      ? addressparser(item, { flatten: true })
-      : [{ name: oneLine(`${field}.name`, item.name ?? ""), address: text.trim() }];
-    const valid = /^(?:"[^"<>]+"|[^\s@<>,;:"]+)@(?:\[[\w.:]+\]|[^\s@<>,;:"]+)$/;
-    return parsed.map(({ name, address = "" }) => {
-      if (valid.test(address)) return { name, address };
-      throw refuse('is not an address such as "Name <name@example.com>"');
-    });
-  });
-}
-
-function oneLine(field: string, value: unknown): string {
-  if (typeof value === "string" || typeof value === "number") {
-    return String(value).replace(/[^\P{Cc}\t]+/gu, " ");
-  }
-  throw new TypeError(`${field} must be text, not ${show(value)}`);
-}
 
 function alternativesOf(body: MailBody): { contentType: string; content: string }[] {
   if (typeof body === "string") return alternativesOf({ "text/plain": body });
@@ -95,41 +78,62 @@ function alternativesOf(body: MailBody): { contentType: string; content: string 
     });
 }
 
+function customHeaders(headers: MailHeaders["headers"]): { key: string; value: string }[] {
+  return Object.entries(headers ?? {}).flatMap(([key, values]) => {
+    if (RESERVED.test(checkName(key))) {
+      throw new TypeError(
+        `${key} cannot be set through headers: it comes from the mail's own fields and its body`,
+      );
+    }
+    return [values].flat().map((value) => ({ key, value: oneLine(key, value) }));
+  });
+}
+
+function checkFields(head: MailHeaders): void {
+  if (typeof head !== "object" || head === null) {
+    throw new TypeError('send takes the headers first, as in send({ to, subject }, "The text")');
+  }
+  const stray = Object.keys(head).find((key) => !FIELDS.includes(key));
+  if (stray === undefined) return;
+  const advice = ELSEWHERE.get(stray) ??
+    `the nearest is ${nearest(stray, FIELDS)}, and any other header goes in headers`;
+  throw new TypeError(`A mail takes ${FIELDS.join(", ")}, and no ${show(stray)}: ${advice}`);
+}
+
 export async function compose(
   identity: MailAddress,
   head: MailHeaders,
   body: MailBody,
-  files: readonly (string | URL | Attachment)[],
+  files: readonly (string | URL | Blob | Attachment)[],
   maxBytes: number,
 ): Promise<Composed> {
-  const stray = Object.keys(head).find((key) => !FIELDS.includes(key));
-  if (stray !== undefined) {
-    throw new TypeError(`A mail takes ${FIELDS.join(", ")}: put ${show(stray)} in headers`);
-  }
+  checkFields(head);
   const [to, cc, bcc, replyTo] = (["to", "cc", "bcc", "replyTo"] as const)
     .map((field) => parseAddresses(field, head[field]));
-  if (to.length + cc.length + bcc.length === 0) throw new TypeError("A mail needs to, cc or bcc");
+  const recipients = [...to, ...cc, ...bcc];
+  if (recipients.length === 0) throw new TypeError("A mail needs an address in to, cc or bcc");
   const from = parseAddresses("from", head.from ?? identity);
   if (from.length !== 1) throw new TypeError("from must be one address");
-  const headers = Object.entries(head.headers ?? {}).flatMap(([key, values]) => {
-    if (RESERVED.test(checkName(key))) throw new TypeError(`${key} cannot be set through headers`);
-    return [values].flat().map((value) => ({ key, value: oneLine(key, value) }));
-  });
 
-  const some = <Item>(list: Item[]): Item[] | undefined => list.length > 0 ? list : undefined;
+  // nodemailer cannot fold a long name, so the headers of addresses are written here.
+  const addressLines = [
+    addressHeader("From", from),
+    addressHeader("To", to),
+    addressHeader("Cc", cc),
+    addressHeader("Reply-To", replyTo),
+  ];
+  const headers = [];
+  for (const { key, value } of customHeaders(head.headers)) {
+    if (OF_ADDRESSES.test(key)) addressLines.push(addressHeader(key, parseAddresses(key, value)));
+    else headers.push({ key, value: foldable(key, value) });
+  }
+
   const message = new MailComposer({
-    from: from[0],
-    to: some(to),
-    cc: some(cc),
-    bcc: some(bcc),
-    replyTo: some(replyTo),
-    subject: oneLine("subject", head.subject ?? ""),
+    envelope: { from: { ...from[0] }, to: recipients.map((mailbox) => ({ ...mailbox })) },
+    subject: foldable("Subject", oneLine("subject", head.subject ?? "")),
     headers,
     alternatives: alternativesOf(body),
-    attachments: (await loadAttachments(files, maxBytes)).map(({ content, ...rest }) => ({
-      ...rest,
-      content: Buffer.from(content.buffer, content.byteOffset, content.length),
-    })),
+    attachments: await loadAttachments(files, maxBytes),
     disableFileAccess: true,
     disableUrlAccess: true,
   }).compile();
@@ -138,6 +142,6 @@ export async function compose(
     messageId: message.messageId(),
     from: String(envelope.from),
     to: envelope.to,
-    bytes: await message.build(),
+    parts: [chunkBytes(addressLines.join("")), await message.build()],
   };
 }

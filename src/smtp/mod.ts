@@ -4,16 +4,12 @@
  * @module
  */
 
-import { atLeast, delay, pemList } from "../base/options.ts";
+import { checkOptions, type OptionTypes } from "../base/known-options.ts";
+import { atLeast, delay, pemList, show } from "../base/options.ts";
+import { type MailAddress, parseAddresses } from "./addresses.ts";
 import type { Attachment } from "./attachments.ts";
 import { type Account, deliver } from "./deliver.ts";
-import {
-  compose,
-  type MailAddress,
-  type MailBody,
-  type MailHeaders,
-  parseAddresses,
-} from "./message.ts";
+import { compose, type MailBody, type MailHeaders } from "./message.ts";
 
 export { SmtpError, type SmtpStage } from "./error.ts";
 export type { Attachment, MailAddress, MailBody, MailHeaders };
@@ -24,14 +20,34 @@ export interface SmtpOptions {
   username?: string;
   /** An OAuth 2 token, in place of the password. */
   accessToken?: string;
+  /** The domain name to greet with in `EHLO`. Default: this end's address, as `[192.0.2.1]`. */
+  name?: string;
   /** The authorities that vouch for this server, as PEM text. Default: the usual ones. */
   caCerts?: string | readonly string[];
-  /** Milliseconds for which the server may be silent. Default: 30,000. */
+  /** Milliseconds for which the server may neither answer nor take bytes. Default: 30,000. */
   timeout?: number;
   /** Log in even where the server has no STARTTLS. Default: `false`. */
   allowPlaintext?: boolean;
   /** The most bytes of one mail's files. Default: 64 MiB. */
   maxBytes?: number;
+}
+
+const OPTION_TYPES: OptionTypes<SmtpOptions> = {
+  username: "string",
+  accessToken: "string",
+  name: "string!",
+  caCerts: "string|array",
+  timeout: "number",
+  allowPlaintext: "boolean",
+  maxBytes: "number",
+};
+
+/** Returns `name` if `EHLO` can carry it (RFC 5321 section 4.1.1.1). */
+function checkGreeting(name: string | undefined): string | undefined {
+  if (name === undefined || /^(?:[\w.-]{1,255}|\[[\w.:]{1,60}\])$/.test(name)) return name;
+  throw new TypeError(
+    `name is this machine's domain name in ASCII, such as "app.example.com", not ${show(name)}`,
+  );
 }
 
 /** What became of a mail that at least one recipient took. */
@@ -75,6 +91,7 @@ export class SmtpClient {
     if (typeof (password ?? "") !== "string") {
       throw new TypeError("The password is text or undefined, and the options come after it");
     }
+    checkOptions("SmtpClient", options, OPTION_TYPES);
     const secure = url.protocol === "smtps:";
     this.#identity = senders[0];
     this.#maxBytes = atLeast(0, "maxBytes", options.maxBytes ?? 64 * 1024 * 1024);
@@ -83,6 +100,7 @@ export class SmtpClient {
       port: Number(url.port || (secure ? 465 : 587)),
       secure,
       requireTls: Boolean(password || options.accessToken) && !secure && !options.allowPlaintext,
+      name: checkGreeting(options.name),
       username: options.username ?? senders[0].address,
       password: password || undefined,
       accessToken: options.accessToken || undefined,
@@ -95,8 +113,10 @@ export class SmtpClient {
   async send(
     headers: MailHeaders,
     body: MailBody = "",
-    { files = [] }: { files?: readonly (string | URL | Blob | Attachment)[] } = {},
+    options: { files?: readonly (string | URL | Blob | Attachment)[] } = {},
   ): Promise<MailResult> {
+    checkOptions("SmtpClient.send", options, { files: "array|string|object" });
+    const { files = [] } = options;
     const mail = await compose(this.#identity, headers, body, [files].flat(), this.#maxBytes);
     return { messageId: mail.messageId, ...await deliver(this.#account, mail) };
   }

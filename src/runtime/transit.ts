@@ -1,0 +1,13 @@
+/** What a socket's buffers hide from a sender that is counting silence. */
+
+const MIB = 1024 * 1024;
+/** About the most that the buffers of two systems hold between them. */
+const MAX_IN_TRANSIT = 16 * MIB;
+
+/**
+ * Milliseconds to allow, after the last write of `size` bytes, for what is still on its way. The
+ * peer may be reading all the while, but no sign of that comes back.
+ */
+export function transitTime(size: number): number {
+  return Math.round(Math.min(size, MAX_IN_TRANSIT) / MIB * 1000);
+}
