@@ -11,7 +11,9 @@ import {
   type ErrorHandler,
   type Handler,
   middleware,
-  type Provides,
+  type Needs,
+  type ParamsIn,
+  type StateIn,
 } from "./src/routing/handler.ts";
 import { report } from "./src/base/log.ts";
 import { atLeast, MAX_DELAY, show } from "./src/base/options.ts";
@@ -21,66 +23,24 @@ import { describe, type RouteDescription } from "./src/routing/describe.ts";
 import { dispatch } from "./src/routing/dispatch.ts";
 import type { RouterOptions } from "./src/routing/options.ts";
 import { Registry } from "./src/routing/registry.ts";
-import { type AnyRouter, type RouteMatch, Table } from "./src/routing/table.ts";
+import { type RouteMatch, Table } from "./src/routing/table.ts";
 import type {
-  Before,
+  Anywhere,
+  Below,
   Constant,
-  Last,
-  ParamsOf,
+  Link,
   Prefixed,
-  Remember,
+  Seen,
   Unchecked,
+  Undemanding,
+  Usable,
 } from "./src/routing/types.ts";
+import type { AddRoute } from "./src/router/signatures.ts";
 import { serveStatic, type StaticOptions } from "./src/static/serve.ts";
 
 export { HttpError } from "./src/protocol/errors.ts";
 export { pathFor } from "./src/routing/path-for.ts";
 export type { RouteDescription, RouteMatch, RouterOptions };
-
-/**
- * Adds a route. With up to four handlers, each sees the types that those before it provide, and
- * the router's type remembers the route.
- *
- * @internal
- */
-interface AddRoute<State, Routes, Method extends string> {
-  /** A handler, or a constant answer. */
-  <Pattern extends string | RegExp, Result>(
-    pattern: Pattern,
-    handler: Last<State, ParamsOf<Pattern>, unknown, Result>,
-  ): Router<State, Routes & Remember<Method, Pattern, unknown, Result>>;
-  /** One middleware and a handler. */
-  <Pattern extends string | RegExp, Result, S1, V1, I1>(
-    pattern: Pattern,
-    first: Before<State, ParamsOf<Pattern>, unknown, S1, V1, I1>,
-    handler: Last<State & S1, ParamsOf<Pattern>, V1, Result>,
-  ): Router<State, Routes & Remember<Method, Pattern, I1, Result>>;
-  /** Two middleware and a handler. */
-  <Pattern extends string | RegExp, Result, S1, V1, I1, S2, V2, I2>(
-    pattern: Pattern,
-    first: Before<State, ParamsOf<Pattern>, unknown, S1, V1, I1>,
-    second: Before<State & S1, ParamsOf<Pattern>, V1, S2, V2, I2>,
-    handler: Last<State & S1 & S2, ParamsOf<Pattern>, V1 & V2, Result>,
-  ): Router<State, Routes & Remember<Method, Pattern, I1 & I2, Result>>;
-  /** Three middleware and a handler. */
-  <Pattern extends string | RegExp, Result, S1, V1, I1, S2, V2, I2, S3, V3, I3>(
-    pattern: Pattern,
-    first: Before<State, ParamsOf<Pattern>, unknown, S1, V1, I1>,
-    second: Before<State & S1, ParamsOf<Pattern>, V1, S2, V2, I2>,
-    third: Before<State & S1 & S2, ParamsOf<Pattern>, V1 & V2, S3, V3, I3>,
-    handler: Last<State & S1 & S2 & S3, ParamsOf<Pattern>, V1 & V2 & V3, Result>,
-  ): Router<State, Routes & Remember<Method, Pattern, I1 & I2 & I3, Result>>;
-  /** Five handlers or more. */
-  <Pattern extends string | RegExp>(
-    pattern: Pattern,
-    first: Unchecked<State, Pattern>,
-    second: Unchecked<State, Pattern>,
-    third: Unchecked<State, Pattern>,
-    fourth: Unchecked<State, Pattern>,
-    fifth: Unchecked<State, Pattern>,
-    ...rest: Unchecked<State, Pattern>[]
-  ): Router<State, Routes & Remember<Method, Pattern, unknown, unknown>>;
-}
 
 type Registered = Handler | Constant;
 
@@ -96,9 +56,11 @@ type Registered = Handler | Constant;
  * assertEquals(await response.text(), "User 7");
  * ```
  */
-export class Router<State = Record<string, unknown>, Routes = unknown> {
+export class Router<State = Record<string, unknown>, Routes = unknown, Needed = unknown> {
   /** Only a type, for `typedClient`; never set. */
   declare readonly "~routes"?: Routes;
+  /** Only a type, for `use`; never set. */
+  declare readonly "~needs"?: (given: Needed) => void;
   readonly #registry: Registry;
   #compiled: Table | undefined = undefined;
 
@@ -106,6 +68,22 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
   constructor(options: RouterOptions = {}) {
     this.#registry = new Registry(options);
     this.#registry.watchers.add(() => this.#compiled = undefined);
+  }
+
+  /**
+   * A router that reads the state or the params of the place where it is mounted. Mounting it where
+   * they are missing does not compile.
+   *
+   * ```ts
+   * const books = Router.child<{ params: { user: string } }>()
+   *   .get("/books", (req) => `The books of ${req.params.user}`);
+   * new Router().use("/users/:user", books);
+   * ```
+   */
+  static child<Needed extends Needs>(
+    options?: RouterOptions,
+  ): Router<Record<string, unknown> & StateIn<Needed>, unknown, Needed> {
+    return new Router(options);
   }
 
   /** A router from a table such as `{ "/": "home", "POST /notes": handler }`. */
@@ -142,70 +120,124 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
     return this;
   }
 
-  #adder<Method extends string>(method: string | undefined): AddRoute<State, Routes, Method> {
+  #adder<Method extends string>(
+    method: string | undefined,
+  ): AddRoute<State, Routes, Needed, Method> {
     const add = (pattern: string | RegExp, ...values: Registered[]): this =>
       this.#route(method, pattern, values);
-    return add as unknown as AddRoute<State, Routes, Method>;
+    return add as unknown as AddRoute<State, Routes, Needed, Method>;
   }
 
   /** Adds a route for GET, which also answers HEAD. */
-  readonly get: AddRoute<State, Routes, "GET"> = this.#adder("GET");
+  readonly get: AddRoute<State, Routes, Needed, "GET"> = this.#adder("GET");
   /** Adds a route for POST. */
-  readonly post: AddRoute<State, Routes, "POST"> = this.#adder("POST");
+  readonly post: AddRoute<State, Routes, Needed, "POST"> = this.#adder("POST");
   /** Adds a route for PUT. */
-  readonly put: AddRoute<State, Routes, "PUT"> = this.#adder("PUT");
+  readonly put: AddRoute<State, Routes, Needed, "PUT"> = this.#adder("PUT");
   /** Adds a route for PATCH. */
-  readonly patch: AddRoute<State, Routes, "PATCH"> = this.#adder("PATCH");
+  readonly patch: AddRoute<State, Routes, Needed, "PATCH"> = this.#adder("PATCH");
   /** Adds a route for DELETE. */
-  readonly delete: AddRoute<State, Routes, "DELETE"> = this.#adder("DELETE");
+  readonly delete: AddRoute<State, Routes, Needed, "DELETE"> = this.#adder("DELETE");
   /** Adds a route for HEAD, in place of the GET route of the same pattern. */
-  readonly head: AddRoute<State, Routes, "HEAD"> = this.#adder("HEAD");
+  readonly head: AddRoute<State, Routes, Needed, "HEAD"> = this.#adder("HEAD");
   /** Adds a route for OPTIONS. */
-  readonly options: AddRoute<State, Routes, "OPTIONS"> = this.#adder("OPTIONS");
+  readonly options: AddRoute<State, Routes, Needed, "OPTIONS"> = this.#adder("OPTIONS");
   /** Adds a route for every method. */
-  readonly all: AddRoute<State, Routes, "ALL"> = this.#adder(undefined);
+  readonly all: AddRoute<State, Routes, Needed, "ALL"> = this.#adder(undefined);
   /** The same as `all`. */
-  readonly add: AddRoute<State, Routes, "ALL"> = this.all;
+  readonly add: AddRoute<State, Routes, Needed, "ALL"> = this.all;
 
   /** Adds a route for any method, or for several. */
+  on<Pattern extends string | RegExp, A, B, C>(
+    method: string | readonly string[],
+    pattern: Pattern,
+    first: Link<State, Seen<Pattern, Needed>, A>,
+    second?: Link<State & A, Seen<Pattern, Needed>, B>,
+    third?: Link<State & A & B, Seen<Pattern, Needed>, C>,
+    ...rest: Unchecked<State & A & B & C, Pattern, ParamsIn<Needed>>[]
+  ): this;
+  /** The same, for a list of handlers. */
   on<Pattern extends string | RegExp>(
     method: string | readonly string[],
     pattern: Pattern,
-    ...handlers: Unchecked<State, Pattern>[]
-  ): this {
+    ...handlers: Unchecked<State, Pattern, ParamsIn<Needed>>[]
+  ): this;
+  on(method: string | readonly string[], pattern: string | RegExp, ...handlers: unknown[]): this {
     for (const name of [method].flat()) {
       this.#route(checkMethod(name), pattern, handlers as Registered[]);
     }
     return this;
   }
 
-  /** Mounts a router at the root. */
-  use<Mounted>(router: AnyRouter<Mounted>): Router<State, Routes & Mounted>;
-  /** Mounts a router under a prefix, which may hold params. */
-  use<Prefix extends string, Mounted>(
+  // With more than three signatures, the compiler would explain a mistake only by the last.
+  /** Adds middleware or mounts below a prefix. Other routes may lack the state that it provides. */
+  use<
+    Prefix extends string | RegExp,
+    A = unknown,
+    B = unknown,
+    C = unknown,
+    D = unknown,
+    E = unknown,
+    F = unknown,
+    G = unknown,
+    H = unknown,
+    RA = unknown,
+    RB = unknown,
+    RC = unknown,
+    RD = unknown,
+    RE = unknown,
+    RF = unknown,
+    RG = unknown,
+    RH = unknown,
+  >(
     prefix: Prefix,
-    router: AnyRouter<Mounted>,
-  ): Router<State, Routes & Prefixed<Prefix, Mounted>>;
-  /** Mounts a router under a prefix, behind middleware. */
-  use<Prefix extends string, Mounted, S1>(
-    prefix: Prefix,
-    first: Before<State, ParamsOf<Prefix>, unknown, S1, unknown, unknown>,
-    router: AnyRouter<Mounted>,
-  ): Router<State & Partial<S1>, Routes & Prefixed<Prefix, Mounted>>;
-  /** Adds middleware for a prefix and all below it. Other routes may lack the state it provides. */
-  use<Prefix extends string | RegExp, S1, S2>(
-    prefix: Prefix,
-    first: Before<State, ParamsOf<Prefix>, unknown, S1, unknown, unknown> | Constant,
-    second?: Before<State & S1, ParamsOf<Prefix>, unknown, S2, unknown, unknown> | Constant,
-    ...rest: Unchecked<State & S1 & S2, Prefix>[]
-  ): Router<State & Partial<S1 & S2>, Routes>;
-  /** Adds middleware for every path. The handlers after it see the state that it provides. */
-  use<S1, S2, S3>(
-    first: Before<State, Record<string, string>, unknown, S1, unknown, unknown>,
-    second?: Before<State & S1, Record<string, string>, unknown, S2, unknown, unknown>,
-    third?: Before<State & S1 & S2, Record<string, string>, unknown, S3, unknown, unknown>,
-    ...rest: (Handler<State & S1 & S2 & S3> | Provides)[]
-  ): Router<State & S1 & S2 & S3, Routes>;
+    first: Below<State, Seen<Prefix, Needed>, A, RA>,
+    second?: Below<State & A, Seen<Prefix, Needed>, B, RB>,
+    third?: Below<State & A & B, Seen<Prefix, Needed>, C, RC> | Undemanding,
+    fourth?: Below<State & A & B & C, Seen<Prefix, Needed>, D, RD> | Undemanding,
+    fifth?: Below<State & A & B & C & D, Seen<Prefix, Needed>, E, RE> | Undemanding,
+    sixth?: Below<State & A & B & C & D & E, Seen<Prefix, Needed>, F, RF> | Undemanding,
+    seventh?: Below<State & A & B & C & D & E & F, Seen<Prefix, Needed>, G, RG> | Undemanding,
+    eighth?: Below<State & A & B & C & D & E & F & G, Seen<Prefix, Needed>, H, RH> | Undemanding,
+    ...rest: Unchecked<State & A & B & C & D & E & F & G & H, Prefix, ParamsIn<Needed>>[]
+  ): Router<
+    State & Partial<A & B & C & D & E & F & G & H>,
+    Routes & Prefixed<Prefix, RA & RB & RC & RD & RE & RF & RG & RH>,
+    Needed
+  >;
+  /** Adds middleware or mounts for every path. Later handlers see the state that it provides. */
+  use<
+    A = unknown,
+    B = unknown,
+    C = unknown,
+    D = unknown,
+    E = unknown,
+    F = unknown,
+    G = unknown,
+    H = unknown,
+    RA = unknown,
+    RB = unknown,
+    RC = unknown,
+    RD = unknown,
+    RE = unknown,
+    RF = unknown,
+    RG = unknown,
+    RH = unknown,
+  >(
+    first: Usable<State, Anywhere<Needed>, A, RA>,
+    second?: Usable<State & A, Anywhere<Needed>, B, RB>,
+    third?: Usable<State & A & B, Anywhere<Needed>, C, RC>,
+    fourth?: Usable<State & A & B & C, Anywhere<Needed>, D, RD> | Undemanding,
+    fifth?: Usable<State & A & B & C & D, Anywhere<Needed>, E, RE> | Undemanding,
+    sixth?: Usable<State & A & B & C & D & E, Anywhere<Needed>, F, RF> | Undemanding,
+    seventh?: Usable<State & A & B & C & D & E & F, Anywhere<Needed>, G, RG> | Undemanding,
+    eighth?: Usable<State & A & B & C & D & E & F & G, Anywhere<Needed>, H, RH> | Undemanding,
+    ...rest: (Handler<State & A & B & C & D & E & F & G & H, Anywhere<Needed>> | Undemanding)[]
+  ): Router<
+    State & A & B & C & D & E & F & G & H,
+    Routes & RA & RB & RC & RD & RE & RF & RG & RH,
+    Needed
+  >;
   use(...values: unknown[]): unknown {
     return this.#use(values);
   }
@@ -231,7 +263,7 @@ export class Router<State = Record<string, unknown>, Routes = unknown> {
   }
 
   /** Answers what nothing else did, in place of 404. It sets its own status. */
-  catch(...handlers: Unchecked<State, string>[]): this {
+  catch(...handlers: Unchecked<State, string, ParamsIn<Needed>>[]): this {
     return this.#route(undefined, "", handlers as Registered[]);
   }
 

@@ -1,6 +1,7 @@
 import type { HttpRequest } from "../request/request.ts";
 import type { HttpResponse } from "../response/response.ts";
 import type { Next } from "./next.ts";
+import type { Merged } from "./params.ts";
 import { isOneShot } from "../response/reply.ts";
 
 /** Answers a request by returning a value or by sending one, or passes it on with `next()`. */
@@ -11,14 +12,47 @@ export type Handler<
   Result = unknown,
 > = (req: HttpRequest<Params, State, Valid>, res: HttpResponse, next: Next) => Result;
 
-/** @internal What a handler gives to those after it. It exists only as a type. */
-export interface Provides<State = unknown, Valid = unknown, Input = unknown> {
-  /** Never set. */
-  readonly "~provides"?: { state: State; valid: Valid; input: Input };
+/** @internal What a handler gives to those after it. `answer` is what the last must return. */
+export interface Gift<State = unknown, Valid = unknown, Input = unknown, Answer = unknown> {
+  /** What it adds to `req.state`. */
+  state: State;
+  /** What it adds to `req.valid`. */
+  valid: Valid;
+  /** What a client must send. */
+  input: Input;
+  /** What the route's last handler must return. */
+  answer: Answer;
 }
 
+/** @internal Marks a handler with what it gives. It exists only as a type. */
+export interface Provides<State = unknown, Valid = unknown, Input = unknown, Answer = unknown> {
+  /** Never set. */
+  readonly "~provides"?: Gift<State, Valid, Input, Answer>;
+}
+
+/** What a child router, a middleware or a helper needs from what runs before it. */
+export interface Needs {
+  /** What must be in `req.state`, such as `{ user: User }`. Default: nothing. */
+  state?: unknown;
+  /** What must be in `req.params`, such as `{ slug: string }`. Default: nothing. */
+  params?: unknown;
+}
+
+/** @internal Marks a router or a middleware with what it needs. It exists only as a type. */
+export interface Needy<Needed> {
+  /** Never set. */
+  readonly "~needs"?: (given: Needed) => void;
+}
+
+/** @internal The state in some `Needs`. */
+export type StateIn<Needed> = Needed extends { state: infer State } ? State : unknown;
+
+/** @internal The params in some `Needs`. */
+export type ParamsIn<Needed> = Needed extends { params: infer Params } ? Params : unknown;
+
 /**
- * A handler that adds `State` to `req.state`. The handlers after it see that type.
+ * A handler that adds `State` to `req.state`. The handlers after it see that type. With a second
+ * type argument it can read `req.params`, and compiles only where it gets what is `Needed`.
  *
  * ```ts
  * import { Router } from "@x/http";
@@ -27,10 +61,39 @@ export interface Provides<State = unknown, Valid = unknown, Input = unknown> {
  *   req.state.now = new Date();
  *   return next();
  * };
- * new Router().use(clock).get("/", (req) => req.state.now.toISOString());
+ * const year: Middleware<{ year: number }, { state: { now: Date } }> = (req, _res, next) => {
+ *   req.state.year = req.state.now.getFullYear();
+ *   return next();
+ * };
+ * new Router().use(clock).get("/", year, (req) => req.state.year);
  * ```
  */
-export type Middleware<State = unknown> = Handler<State, unknown> & Provides<State>;
+export type Middleware<State = unknown, Needed extends Needs | undefined = undefined> =
+  Needed extends undefined ? Handler<State, unknown> & Provides<State>
+    : NeedyHandler<State, Needed> & Provides<State> & Needy<Needed>;
+
+/** @internal The function of a `Middleware` that states its needs. */
+export type NeedyHandler<State, Needed> = Handler<
+  Merged<State & StateIn<Needed>>,
+  Needed extends { params: infer Params } ? Merged<Params> : Record<string, string>
+>;
+
+/**
+ * The request for a helper that handlers and middleware both call. It takes any request that has
+ * what is `Needed`.
+ *
+ * ```ts
+ * import { Router } from "@x/http";
+ *
+ * const pageOf = (req: RequestWith) => Number(req.query.page ?? 1);
+ * const idOf = (req: RequestWith<{ params: { id: string } }>) => Number(req.params.id);
+ * new Router().get("/users/:id/books", (req) => [idOf(req), pageOf(req)]);
+ * ```
+ */
+export type RequestWith<Needed extends Needs = Needs> = HttpRequest<
+  ParamsIn<Needed>,
+  StateIn<Needed>
+>;
 
 /** @internal A `Middleware` that can also stand wherever a plain `Handler` is asked for. */
 export type Provider<State> = Handler<unknown, unknown> & Provides<State>;

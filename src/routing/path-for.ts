@@ -3,7 +3,7 @@
 import { queryEncode } from "../../query.ts";
 import { fillPattern } from "../protocol/fill.ts";
 import { parsePattern } from "./pattern.ts";
-import type { ParamsOf } from "./types.ts";
+import type { ParamsOf } from "./params.ts";
 
 /** @internal The params of a pattern, as a caller gives them. */
 export type ParamValues<Params> = { [Name in keyof Params]: string | number | bigint };

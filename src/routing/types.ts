@@ -1,25 +1,11 @@
-/** The types that give `req.params` its names and let a router's type remember its routes. */
+/** The types that pass state from handler to handler, and let a router's type remember its routes. */
 
-import type { Handler, Provides } from "./handler.ts";
+import type { App } from "./app.ts";
+import type { Gift, Handler, Needy, ParamsIn, Provides } from "./handler.ts";
+import type { ParamsOf } from "./params.ts";
+import type { AnyRouter } from "./table.ts";
 
-/** The params of one segment of a pattern. */
-export type SegmentParams<Segment> = Segment extends `:${infer Name}?` ? { [Key in Name]?: string }
-  : Segment extends `:${infer Name}` ? { [Key in Name]: string }
-  : Segment extends `${string}*${infer Name}` ? { [Key in Name extends "" ? "*" : Name]: string }
-  : unknown;
-
-/** @internal The params of all segments of a pattern. */
-export type PathParams<Path, Found = unknown> = Path extends `${infer First}/${infer Rest}`
-  ? PathParams<Rest, Found & SegmentParams<First>>
-  : Found & SegmentParams<Path>;
-
-/** @internal An intersection as one object type, which reads better in an error. */
-export type Merged<Type> = { [Key in keyof Type]: Type[Key] } & unknown;
-
-/** The type of `req.params` for a pattern. */
-export type ParamsOf<Pattern> = Pattern extends string
-  ? string extends Pattern ? Record<string, string> : Merged<PathParams<Pattern>>
-  : Record<string, string>;
+export type { Merged, ParamsOf } from "./params.ts";
 
 /** What a router's type remembers of a route, under a key such as `"GET /notes/:id"`. */
 export interface RouteTypes<Input = unknown, Result = unknown> {
@@ -35,35 +21,79 @@ export type Remember<Method extends string, Pattern, Input, Result> = Pattern ex
   : unknown;
 
 /** @internal The routes of a mounted router, under its prefix. */
-export type Prefixed<Prefix extends string, Routes> = Prefix extends `${infer Bare}/`
-  ? Prefixed<Bare, Routes>
+export type Prefixed<Prefix, Routes> = unknown extends Routes ? unknown
+  : Prefix extends `${infer Bare}/` ? Prefixed<Bare, Routes>
   : {
     [
       Key in keyof Routes as Key extends `${infer Method} ${infer Path}`
-        ? `${Method} ${Prefix}${Prefix extends "" ? Path : Path extends "/" ? "" : Path}`
+        ? `${Method} ${Prefix & string}${Prefix extends "" ? Path : Path extends "/" ? "" : Path}`
         : never
     ]: Routes[Key];
   };
 
-/**
- * A handler before the last, which may provide state or validated input to those after it.
- *
- * @internal
- */
-export type Before<State, Params, Valid, Added, Checked, Input> =
-  & Handler<State & NoInfer<Added>, Params, Valid>
-  & Provides<Added, Checked, Input>;
+/** @internal A handler before the last. It sees what `Earlier` gives, and gives `Own`. */
+export type Before<State, Params, Earlier extends Gift, Own extends Gift> =
+  & Handler<State & Earlier["state"] & NoInfer<Own["state"]>, Params, Earlier["valid"]>
+  & { readonly "~provides"?: Own };
 
-/** The last handler of a route, or a constant answer. */
+/** @internal The last handler of a route, or a constant answer. */
 export type Last<State, Params, Valid, Result> =
   | Handler<State, Params, Valid, Result>
   | (Result & Constant);
 
-/** @internal Any value but a function or `undefined`. */
-export type Constant = string | number | boolean | null | (object & { call?: never });
+/**
+ * `Last`, held to the answer that those before it ask for. Only as a conditional type at the top
+ * does it let the compiler keep the literal types in what the handler returns.
+ *
+ * @internal
+ */
+export type LastAfter<State, Params, Earlier extends Gift, Result> = unknown extends
+  Earlier["answer"] ? Last<State & Earlier["state"], Params, Earlier["valid"], Result>
+  : [Earlier["answer"]] extends [infer Allowed]
+    ? Last<State & Earlier["state"], Params, Earlier["valid"], Allowed>
+  : never;
+
+/** @internal Any value but a function, `undefined`, or a router that needs something. */
+export type Constant =
+  | string
+  | number
+  | boolean
+  | null
+  | (object & { call?: never; readonly "~needs"?: (given: unknown) => void });
+
+/** @internal A handler that may add `Added` to the state. */
+export type Adding<State, Params, Added> =
+  & Handler<State & NoInfer<Added>, Params>
+  & Provides<Added>;
+
+/** @internal Middleware that declares no needs, and so may stand anywhere. */
+export type Undemanding = Provides & Needy<unknown>;
+
+/** @internal A router that needs no more than `State` and `Params`. */
+export type Mountable<State, Params, Routes = unknown> =
+  & AnyRouter<Routes>
+  & Needy<NoInfer<{ state: State; params: Params }>>;
+
+/** @internal One in a list of handlers, which may add `Added` to the state. */
+export type Link<State, Params, Added> = Adding<State, Params, Added> | Constant;
+
+/** @internal What `use` takes: middleware, a router, or another library's app. */
+export type Usable<State, Params, Added, Routes> =
+  | Adding<State, Params, Added>
+  | Mountable<State, Params, Routes>
+  | (App & Needy<unknown>);
 
 /** @internal A handler or a constant, where what it provides is not tracked. */
-export type Unchecked<State, Pattern> =
-  | Before<State, ParamsOf<Pattern>, unknown, unknown, unknown, unknown>
-  | Provides
+export type Unchecked<State, Pattern, Inherited = unknown> =
+  | Adding<State, ParamsOf<Pattern> & Inherited, unknown>
+  | Undemanding
   | Constant;
+
+/** @internal What `use` takes after a prefix. */
+export type Below<State, Params, Added, Routes> = Usable<State, Params, Added, Routes> | Constant;
+
+/** @internal The params that a handler for every path sees. */
+export type Anywhere<Needed> = Record<string, string> & ParamsIn<Needed>;
+
+/** @internal The params that a handler sees: those of its pattern, and those of the prefix. */
+export type Seen<Pattern, Needed> = ParamsOf<Pattern> & ParamsIn<Needed>;
