@@ -4,13 +4,12 @@
  * @module
  */
 
-import { printable } from "../base/log.ts";
 import { show } from "../base/options.ts";
 import { openapi, routes } from "./inspect.ts";
 import { columns, type Command, helpOf, parse, UsageError } from "./options.ts";
-import { request } from "./request.ts";
+import { request } from "./request/command.ts";
 import { serve } from "./serve.ts";
-import { paint, write } from "./terminal.ts";
+import { complain, write } from "./terminal.ts";
 
 const NAME = "x-http";
 const COMMANDS = new Map(
@@ -20,11 +19,12 @@ const COMMANDS = new Map(
 async function dispatch([name, ...args]: string[]): Promise<number> {
   const command = COMMANDS.get(name);
   if (command) {
-    const values = parse(command.options, args);
-    if (values) return await command.run(values);
+    const parsed = parse(command, args);
+    if (parsed) return await command.run(parsed.values, parsed.given);
     write(Deno.stdout, helpOf(`${NAME} ${name}`, command));
-  } else if (name === "help" && args.length > 0) return await dispatch([args[0], "--help"]);
-  else if (name === "help" || name === "--help" || name === "-h") {
+  } else if (name === "help" && args.length > 0) {
+    return await dispatch([args[0], "--help"]);
+  } else if (name === "help" || name === "--help" || name === "-h") {
     const list = columns([...COMMANDS].map(([key, { summary }]) => [key, summary]));
     write(Deno.stdout, `Usage: ${NAME} <command> [options]\n\n${list}\nEach command has --help.\n`);
   } else {
@@ -43,8 +43,7 @@ async function main(args: string[]): Promise<number> {
     const isUsage = error instanceof UsageError;
     const help = `${NAME}${COMMANDS.has(args[0]) ? ` ${args[0]}` : ""} --help`;
     const message = (error instanceof Error ? error.message : String(error)).split("\n", 1)[0];
-    const line = printable(isUsage ? `${message}. See ${help}` : message);
-    write(Deno.stderr, `${paint(Deno.stderr, "red", "error:")} ${line}\n`);
+    complain(isUsage ? `${message}. See ${help}` : message);
     return isUsage ? 2 : 1;
   }
 }

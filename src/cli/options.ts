@@ -1,6 +1,7 @@
 /** A command's table of options, which drives both parsing and `--help`. */
 
 import { parseArgs } from "node:util";
+import { nearest } from "../base/known-options.ts";
 import { show } from "../base/options.ts";
 
 /** A mistake on the command line. It ends the process with code 2. */
@@ -15,6 +16,8 @@ export interface Option {
   readonly value?: string;
   readonly default?: string;
   readonly required?: boolean;
+  /** Whether an operand may also be given as `--name value`. */
+  readonly named?: boolean;
 }
 
 export type Table = Record<string, Option>;
@@ -27,33 +30,43 @@ export type Values<Options extends Table> = {
     : string | undefined;
 };
 
+/** One option as it stood on the command line, for where the order among several matters. */
+export interface Given {
+  /** Its key in the table. */
+  readonly name: string;
+  readonly value: string;
+}
+
 export interface Command<Options extends Table = Table> {
   readonly summary: string;
   readonly options: Options;
+  /** Why a flag such as `-k` is refused, where more can be said than that it is unknown. */
+  refusalOf?(flag: string): string | undefined;
   /** Gives the exit code. */
-  run(values: Values<Options>): Promise<number>;
+  run(values: Values<Options>, given: readonly Given[]): Promise<number>;
 }
 
 const HELP: Table = { help: { kind: "flag", short: "h", help: "Show this help" } };
 
 function takesValue({ kind }: Option): boolean {
-  return kind === "valued" || kind === "repeated";
+  return kind !== "flag" && kind !== "counted";
 }
 
 function split(table: Table): Record<"named" | "operands", [string, Option][]> {
   const all = Object.entries({ ...table, ...HELP });
   return {
-    named: all.filter(([, { kind }]) => kind !== "operand"),
+    named: all.filter(([, { kind, named }]) => kind !== "operand" || named),
     operands: all.filter(([, { kind }]) => kind === "operand"),
   };
 }
 
-/** The values of `args`, or `undefined` if they ask for help. Throws `UsageError`. */
+/** What `args` say, or `undefined` if they ask for help. Throws `UsageError`. */
 export function parse<Options extends Table>(
-  table: Options,
+  command: Command<Options>,
   args: string[],
-): Values<Options> | undefined {
-  const { named, operands } = split(table);
+): { values: Values<Options>; given: Given[] } | undefined {
+  const { named, operands } = split(command.options);
+  const known = new Map(named);
   // Strict mode would refuse a value that starts with a dash, and its messages run over lines.
   const { tokens, positionals } = parseArgs({
     args,
@@ -64,24 +77,40 @@ export function parse<Options extends Table>(
       ...(option.short && { short: option.short }),
     }])),
   });
-  const given = new Map(named.map(([name]) => [name, [] as string[]]));
+  const given: Given[] = [];
   for (const token of tokens) {
     if (token.kind !== "option") continue;
-    if (token.name === "help") return undefined;
-    if (!given.has(token.name)) throw new UsageError(`Unknown option ${token.rawName}`);
-    if (takesValue(table[token.name]) !== (token.value !== undefined)) {
-      const fault = token.value === undefined ? "needs a value" : "takes no value";
-      throw new UsageError(`${token.rawName} ${fault}`);
+    const { name, rawName, value } = token;
+    if (name === "help") return undefined;
+    const option = known.get(name);
+    if (!option) {
+      throw new UsageError(command.refusalOf?.(rawName) ?? unknown(rawName, [...known.keys()]));
     }
-    given.get(token.name)!.push(token.value ?? "");
+    if (takesValue(option) !== (value !== undefined)) {
+      throw new UsageError(
+        `${rawName} ${value === undefined ? "needs a value" : "takes no value"}`,
+      );
+    }
+    if (option.kind === "operand") positionals.push(value!);
+    else given.push({ name, value: value ?? "" });
   }
   if (positionals.length > operands.length) {
-    throw new UsageError(`Unexpected argument ${show(positionals[operands.length])}`);
+    const usage = operands.map(([name]) => `one <${name}>`).join(" and ");
+    throw new UsageError(
+      `Unexpected argument ${show(positionals[operands.length])}: give ${usage}`,
+    );
   }
-  operands.forEach(([name], index) => given.set(name, positionals.slice(index, index + 1)));
-  return Object.fromEntries(
-    Object.entries(table).map(([name, option]) => [name, valueOf(name, option, given.get(name)!)]),
-  ) as Values<Options>;
+  given.push(...positionals.map((value, index) => ({ name: operands[index][0], value })));
+  const values = Object.entries(command.options).map(([name, option]) => {
+    const texts = given.filter((item) => item.name === name).map(({ value }) => value);
+    return [name, valueOf(name, option, texts)];
+  });
+  return { values: Object.fromEntries(values), given };
+}
+
+function unknown(flag: string, names: string[]): string {
+  const hint = flag.startsWith("--") ? ` (the nearest is --${nearest(flag.slice(2), names)})` : "";
+  return `Unknown option ${flag}${hint}`;
 }
 
 function valueOf(name: string, option: Option, given: string[]): unknown {
@@ -116,7 +145,8 @@ export function helpOf(name: string, { summary, options }: Command): string {
     ...named.map(([key, option]) => {
       const short = option.short ? `-${option.short},` : "   ";
       const value = takesValue(option) ? ` <${option.value ?? key}>` : "";
-      return [`${short} --${key}${value}`, describe(option)] as const;
+      const help = option.named ? `The same as <${key}>` : describe(option);
+      return [`${short} --${key}${value}`, help] as const;
     }),
   ]);
 }

@@ -1,10 +1,20 @@
 /** Output, with colour and a progress bar where there is a terminal. */
 
-import type { Progress } from "../client/mod.ts";
 import { sizeText } from "../base/bytes.ts";
+import { printable } from "../base/log.ts";
 import { chunkBytes } from "../base/stream.ts";
 
 type Stream = typeof Deno.stdout | typeof Deno.stderr;
+
+interface Progress {
+  readonly loaded: number;
+  readonly total: number | undefined;
+}
+
+export interface ProgressBar {
+  update(progress: Progress): void;
+  end(): void;
+}
 
 const COLOURS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 const BAR_WIDTH = 30;
@@ -20,19 +30,29 @@ export function paint(stream: Stream, colour: keyof typeof COLOURS, text: string
   return stream.isTerminal() && !Deno.noColor ? `\x1b[${COLOURS[colour]}m${text}\x1b[0m` : text;
 }
 
+/** Tells of a failure, in one line on stderr. */
+export function complain(message: string): void {
+  write(Deno.stderr, `${paint(Deno.stderr, "red", "error:")} ${printable(message)}\n`);
+}
+
+/** Tells of something that does not stop the command, in one line on stderr. */
+export function warn(message: string): void {
+  write(Deno.stderr, `${paint(Deno.stderr, "yellow", "warning:")} ${printable(message)}\n`);
+}
+
+function gauge(share: number): string {
+  const filled = "#".repeat(Math.round(share * BAR_WIDTH));
+  return `[${filled.padEnd(BAR_WIDTH)}] ${Math.floor(share * 100)}% `;
+}
+
 /** A bar on stderr, or `undefined` if that is no terminal. */
-export function progressBar(): { update(progress: Progress): void; end(): void } | undefined {
+export function progressBar(): ProgressBar | undefined {
   if (!Deno.stderr.isTerminal()) return undefined;
   let latest: Progress | undefined;
   let drawnAt = -Infinity;
   const draw = ({ loaded, total }: Progress): void => {
     drawnAt = performance.now();
-    const share = total ? Math.min(loaded / total, 1) : undefined;
-    const bar = share === undefined
-      ? ""
-      : `[${"#".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH)}] ${
-        Math.floor(share * 100)
-      }% `;
+    const bar = total ? gauge(Math.min(loaded / total, 1)) : "";
     write(Deno.stderr, `\r${bar}${sizeText(loaded).padEnd(12)}`);
   };
   return {
