@@ -122,7 +122,10 @@ export function checkRedisOptions<Options extends RedisOptions>(
   options: Options,
   types: OptionTypes<NoInfer<Options>>,
 ): void {
-  checkOptions(owner, options, types, typeof options?.log === "function" ? options.log : undefined);
+  if (typeof options !== "object" || options === null) {
+    throw new TypeError(`${owner} takes its options as an object, such as { prefix }`);
+  }
+  checkOptions(owner, options, types, typeof options.log === "function" ? options.log : undefined);
 }
 
 function checkClient(owner: string, client: RedisClient): void {

@@ -3,9 +3,9 @@ import { consoleLog, type Log, report, reportOnce } from "../base/log.ts";
 import { atLeast, show, wholeNumber } from "../base/options.ts";
 import type { HttpRequest } from "../request/request.ts";
 import type { RoomBroker, RoomInbox, RoomLink, RoomMessage } from "./broker.ts";
+import type { RoomEvent } from "./event.ts";
 import { History } from "./history.ts";
 import { Sockets } from "./sockets.ts";
-import type { RoomEvent } from "./stream.ts";
 import { Streams } from "./streams.ts";
 import { threadBroker } from "./threads.ts";
 
@@ -130,14 +130,15 @@ export class Rooms<Message = unknown> {
     room: string,
     req?: Pick<HttpRequest, "headers" | "signal">,
     options: RoomEventsOptions = {},
-  ): AsyncIterableIterator<RoomEvent> {
+  ): AsyncIterableIterator<RoomEvent<Message>> {
     checkRoom("events", room);
     if (req !== undefined && typeof req?.headers?.get !== "function") {
       throw new TypeError("rooms.events takes the request second: rooms.events(room, req)");
     }
     checkOptions("rooms.events", options, { after: "string!" }, this.#log);
     const lastId = req?.headers.get("last-event-id") || options.after;
-    return this.#streams.open(room, lastId ?? "", req?.signal);
+    const stream = this.#streams.open(room, lastId ?? "", req?.signal);
+    return stream as AsyncIterableIterator<RoomEvent<Message>>;
   }
 
   /**

@@ -1,16 +1,7 @@
 /** The events that wait for one client of a room. */
 
+import type { RoomEvent } from "./event.ts";
 import { Queue } from "./queue.ts";
-
-/** What `rooms.events` yields, and `res.sendEvents` takes. */
-export interface RoomEvent {
-  /** `"missed"` tells that messages may be lost. A message has no name. */
-  readonly event?: "missed";
-  /** Where a client that reconnects goes on from. */
-  readonly id?: string;
-  /** The message as JSON text. An event that only sets the id has none. */
-  readonly data?: string;
-}
 
 type Result = IteratorResult<RoomEvent, undefined>;
 
@@ -19,7 +10,7 @@ type State = "resuming" | "live" | "ended";
 
 const DONE: Result = { done: true, value: undefined };
 
-const sizeOf = ({ id = "", data = "" }: RoomEvent): number => id.length + data.length;
+const sizeOf = ({ id = "", json = "" }: RoomEvent): number => id.length + json.length;
 
 export class EventQueue implements AsyncIterableIterator<RoomEvent> {
   readonly #onEnd: () => void;

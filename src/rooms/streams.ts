@@ -2,15 +2,13 @@
 
 import type { RoomMessage } from "./broker.ts";
 import { type Cursor, formatCursor, parseCursor } from "./cursor.ts";
+import { messageEvent, missedEvent, type RoomEvent } from "./event.ts";
 import { Groups } from "./groups.ts";
 import type { History } from "./history.ts";
-import { EventQueue, type RoomEvent } from "./stream.ts";
+import { EventQueue } from "./stream.ts";
 
 /** How long a client that is ahead of this thread waits for it to catch up. */
 const CATCH_UP_MS = 1000;
-
-/** A browser fires no event that lacks data, and a client may parse all data as JSON. */
-const MISSED: RoomEvent = Object.freeze({ event: "missed", data: "{}" });
 
 interface Resumption {
   room: string;
@@ -65,12 +63,12 @@ export class Streams {
   /** Sends a message that the history has just taken. */
   send(room: string, text: string): void {
     const streams = this.#byRoom.get(room);
-    if (streams) this.#push(streams, { id: this.#history.id, data: text });
+    if (streams) this.#push(streams, messageEvent(this.#history.id, text));
   }
 
   /** Tells every client that it may have missed messages. */
   sendMissed(): void {
-    this.#push(this.#byRoom.all(), { ...MISSED, id: this.#history.id });
+    this.#push(this.#byRoom.all(), missedEvent(this.#history.id));
   }
 
   /** Gives an id to the clients that came before there was one. */
@@ -119,8 +117,7 @@ export class Streams {
 
   #startAfresh(stream: EventQueue): void {
     // If messages wait, the present id lies beyond them, and they bring their own.
-    const [bookmark] = stream.waiting > 0 ? [] : this.#bookmark();
-    stream.start([{ ...MISSED, ...bookmark }]);
+    stream.start([missedEvent(stream.waiting > 0 ? "" : this.#history.id)]);
   }
 
   #stopWaiting(stream: EventQueue): void {
@@ -134,6 +131,6 @@ function replay(messages: readonly RoomMessage[], from: Cursor): RoomEvent[] {
   const cursor = new Map(from);
   return messages.map(({ source, position, text }) => {
     cursor.set(source, position);
-    return { id: formatCursor(cursor), data: text };
+    return messageEvent(formatCursor(cursor), text);
   });
 }

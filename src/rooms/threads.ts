@@ -87,14 +87,14 @@ class ThreadLink implements RoomLink {
     return this.#inbox.deliver({ source: this.#source, position, room, text });
   }
 
-  close(): void {
+  async close(): Promise<void> {
     clearInterval(this.#beat);
-    this.#channel?.close();
+    await this.#channel?.close();
   }
 
   #post(content: Partial<Packet>): void {
     const packet = { from: this.#source, born: this.#born, latest: this.#latest, ...content };
-    this.#channel?.postMessage(packet);
+    this.#channel?.post(packet);
   }
 
   #receive(packet: Packet): void {

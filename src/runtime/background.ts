@@ -1,22 +1,26 @@
 /** Timers and channels that do not keep the process alive. */
 
+/** A way to the other threads, and to the other channels of this one. */
+export interface Channel<Packet> {
+  post(packet: Packet): void;
+  /** Stops receiving at once. What was posted still leaves. */
+  close(): Promise<void>;
+}
+
 interface Unrefable {
   unref?(): void;
 }
 
-/** A `BroadcastChannel`, as far as it is used here. */
-export interface Channel<Packet> {
-  onmessage: ((event: { data: Packet }) => void) | null;
-  postMessage(packet: Packet): void;
+interface NodeChannel extends Unrefable {
+  onmessage: ((event: { data: unknown }) => void) | null;
+  postMessage(packet: unknown): void;
   close(): void;
 }
 
 interface Host {
   Deno?: { unrefTimer(id: number): void };
   process?: {
-    getBuiltinModule?(name: string): {
-      BroadcastChannel?: new <Packet>(name: string) => Channel<Packet> & Unrefable;
-    } | undefined;
+    getBuiltinModule?(name: string): { BroadcastChannel?: new (name: string) => NodeChannel };
   };
 }
 
@@ -28,18 +32,68 @@ export function inBackground<Timer>(timer: Timer): Timer {
 }
 
 /**
- * A channel to the other threads, or `undefined` on a runtime that has none. Deno's global
- * `BroadcastChannel` cannot be told to let the process end, and that of `node:worker_threads` can.
+ * Set for a moment after a channel has closed. Deno ends a thread's one subscription some time
+ * after its last channel closes, and a channel that opens in between is deaf and throws.
+ */
+let settling: Promise<void> | undefined;
+
+/** Two timers, since I/O is sure to be polled only between them. */
+async function fullTurn(): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, 0));
+  await new Promise((resolve) => setTimeout(resolve, 0));
+}
+
+async function closeChannel(channel: NodeChannel): Promise<void> {
+  // Deno 2.7 sends a turn later, and not at all if the channel has closed by then.
+  await fullTurn();
+  channel.close();
+  const settled = fullTurn();
+  settling = settled;
+  await settled;
+  if (settling === settled) settling = undefined;
+}
+
+/**
+ * A channel, or `undefined` on a runtime that has none. Deno's global `BroadcastChannel` cannot be
+ * told to let the process end, and that of `node:worker_threads` can.
  */
 export function backgroundChannel<Packet>(
   name: string,
   receive: (packet: Packet) => void,
 ): Channel<Packet> | undefined {
   const threads = (globalThis as Host).process?.getBuiltinModule?.("node:worker_threads");
-  if (!threads?.BroadcastChannel) return undefined;
-  const channel = new threads.BroadcastChannel<Packet>(name);
-  // Node refs the channel when it gets its first listener, so that has to come first.
-  channel.onmessage = ({ data }) => receive(data);
-  channel.unref?.();
-  return channel;
+  const { BroadcastChannel } = threads ?? {};
+  if (!BroadcastChannel) return undefined;
+
+  let isClosed = false;
+  const open = (): NodeChannel => {
+    const opened = new BroadcastChannel(name);
+    opened.onmessage = ({ data }) => isClosed || receive(data as Packet);
+    // Node refs the channel when it gets its first listener, so this comes second.
+    opened.unref?.();
+    return opened;
+  };
+  const openLater = async (): Promise<NodeChannel> => {
+    while (settling) await settling;
+    const opened = open();
+    // Every channel that has waited opens before any of them sends.
+    await undefined;
+    for (const packet of unsent.splice(0)) opened.postMessage(packet);
+    channel = opened;
+    return opened;
+  };
+  const unsent: Packet[] = [];
+  let channel = settling ? undefined : open();
+  const opening = channel ?? openLater();
+
+  return {
+    post(packet) {
+      if (channel) channel.postMessage(packet);
+      else unsent.push(packet);
+    },
+    async close() {
+      isClosed = true;
+      await closeChannel(await opening);
+    },
+  };
 }
