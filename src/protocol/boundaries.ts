@@ -23,7 +23,6 @@ export class BoundarySplitter {
   readonly #shifts = new Uint16Array(256);
   #bytes: Bytes = new Uint8Array();
   #at = 0;
-  #ended = false;
   /** The first boundary shows whether lines end in CRLF, or in LF as in a body written by hand. */
   #crlf: boolean | undefined = undefined;
 
@@ -42,16 +41,12 @@ export class BoundarySplitter {
     this.#at = 0;
   }
 
-  end(): void {
-    this.#ended = true;
-  }
-
   /** The next bytes or boundary, or `undefined` if that takes more input. */
-  read(): Bytes | Boundary | undefined {
+  read(ended: boolean): Bytes | Boundary | undefined {
     const bytes = this.#bytes;
     for (let start = this.#find(this.#at); start >= 0; start = this.#find(start + 1)) {
       const after = start + this.#needle.length;
-      const end = this.#lineEnd(after);
+      const end = this.#lineEnd(after, ended);
       if (end === "content") continue;
       const before = this.#take(this.#withCarriageReturn(start));
       if (before || end === "unknown") return before;
@@ -103,7 +98,7 @@ export class BoundarySplitter {
   }
 
   /** Where the line ends whose needle ends at `from`, if it is a boundary line. */
-  #lineEnd(from: number): number | "content" | "unknown" {
+  #lineEnd(from: number, ended: boolean): number | "content" | "unknown" {
     const bytes = this.#bytes;
     if (bytes[from] === DASH && from + 1 === bytes.length) return "unknown";
     const isLast = bytes[from] === DASH && bytes[from + 1] === DASH;
@@ -111,6 +106,6 @@ export class BoundarySplitter {
     while (bytes[at] === 0x20 || bytes[at] === 0x09 || bytes[at] === CR) at++;
     if (at - from > MAX_LINE) throw malformed(`has over ${MAX_LINE} blanks after a boundary`);
     if (at < bytes.length) return bytes[at] === LF ? at + 1 : "content";
-    return isLast && this.#ended ? at : "unknown";
+    return isLast && ended ? at : "unknown";
   }
 }

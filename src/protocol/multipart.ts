@@ -17,6 +17,7 @@ const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 const MAX_PART_HEAD = 16 * 1024;
 /** No charset has a longer name. */
 const MAX_CHARSET = 64;
+const FIRST_CUT = 4096;
 
 /** Each part is its head, any number of chunks, and `"end"`. After the last comes `"done"`. */
 export type MultipartEvent = PartHead | Bytes | "end" | "done";
@@ -30,6 +31,8 @@ export class MultipartParser {
   #size = 0;
   #markSize = 0;
   #ended = false;
+  /** What the splitter has yet to get of the first chunk. */
+  #rest: Bytes | undefined = undefined;
   /** What has come of the next part's head. */
   #head: Bytes | undefined = undefined;
   /** What the splitter gave along with a head, and has yet to be handled. */
@@ -57,27 +60,38 @@ export class MultipartParser {
       this.#markSize++;
       skipped++;
     }
+    // Joining that line feed to the chunk copies it, and it may be the whole body.
+    const cut = this.#size === 0 ? Math.min(chunk.length, FIRST_CUT) : chunk.length;
+    this.#splitter.push(chunk.subarray(skipped, cut));
+    this.#rest = cut < chunk.length ? chunk.subarray(cut) : undefined;
     this.#size += chunk.length;
-    this.#splitter.push(chunk.subarray(skipped));
   }
 
   /** Says that no more will come. From then on `read` gives an event or throws. */
   end(): void {
     this.#ended = true;
-    this.#splitter.end();
     if (this.#size === 0) this.#state = "done";
   }
 
   /** The next event, or `undefined` if that takes more input. */
   read(): MultipartEvent | undefined {
     while (this.#state !== "done") {
-      const piece = this.#carried ?? this.#splitter.read();
+      const piece = this.#carried ?? this.#nextPiece();
       this.#carried = undefined;
       if (piece === undefined) return this.#starved();
       const event = typeof piece === "string" ? this.#onBoundary(piece) : this.#onBytes(piece);
       if (event) return event;
     }
     return "done";
+  }
+
+  #nextPiece(): Bytes | Boundary | undefined {
+    const rest = this.#rest;
+    const piece = this.#splitter.read(this.#ended && !rest);
+    if (piece || !rest) return piece;
+    this.#rest = undefined;
+    this.#splitter.push(rest);
+    return this.#splitter.read(this.#ended);
   }
 
   #starved(): undefined {

@@ -74,7 +74,8 @@ export class IncomingPart implements UploadPart {
   }
 
   saveTo(path: string | URL): Promise<number> {
-    const save = async (): Promise<number> => await this.#reader.saved.save(path, this.#take());
+    const save = async (): Promise<number> =>
+      await this.#reader.saved.save(path, this.#take("borrow"));
     return this.#track(save());
   }
 
@@ -93,7 +94,7 @@ export class IncomingPart implements UploadPart {
     return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
   }
 
-  #take(): NextChunk {
+  #take(how: "keep" | "borrow" = "keep"): NextChunk {
     if (this.#bytes) {
       const left = [this.#bytes];
       return async () => await left.pop();
@@ -105,7 +106,8 @@ export class IncomingPart implements UploadPart {
       );
     }
     this.#state = "taken";
-    return () => this.#reader.nextChunk();
+    const reader = this.#reader;
+    return how === "keep" ? () => reader.nextChunk() : () => reader.borrowChunk();
   }
 
   #track<Value>(read: Promise<Value>): Promise<Value> {

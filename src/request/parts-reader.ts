@@ -6,6 +6,7 @@ import { HttpError } from "../protocol/errors.ts";
 import { checkFieldCount, isLabelledText } from "../protocol/form.ts";
 import { type MultipartEvent, type MultipartParser, subjectOf } from "../protocol/multipart.ts";
 import type { PartHead } from "../protocol/part-head.ts";
+import { free } from "../runtime/chunks.ts";
 import { SavedFiles } from "./parts-saved.ts";
 
 export interface PartLimits {
@@ -17,19 +18,28 @@ export interface PartLimits {
 export class PartReader {
   readonly saved: SavedFiles = new SavedFiles();
   readonly #source: Source<Bytes>;
+  readonly #ownsChunks: boolean;
   readonly #parser: MultipartParser;
   readonly #limits: PartLimits;
   /** The part whose content has not ended. */
   #current: PartHead | undefined = undefined;
   #isFile = false;
   #size = 0;
+  /** The last chunk of the body, if it lies within one part and nobody keeps a view of it. */
+  #spent: Bytes | undefined = undefined;
   #parts = 0;
   #files = 0;
   #fieldsSize = 0;
   #failure: { error: unknown } | undefined = undefined;
 
-  constructor(source: Source<Bytes>, parser: MultipartParser, limits: PartLimits) {
+  constructor(
+    source: Source<Bytes>,
+    ownsChunks: boolean,
+    parser: MultipartParser,
+    limits: PartLimits,
+  ) {
     this.#source = source;
+    this.#ownsChunks = ownsChunks;
     this.#parser = parser;
     this.#limits = limits;
   }
@@ -43,6 +53,13 @@ export class PartReader {
 
   /** The next bytes of this part, or `undefined` at its end. */
   async nextChunk(): Promise<Bytes | undefined> {
+    const chunk = await this.borrowChunk();
+    this.#spent = undefined;
+    return chunk;
+  }
+
+  /** As `nextChunk`, but the bytes last only until the next call. */
+  async borrowChunk(): Promise<Bytes | undefined> {
     const event = this.#current && await this.#advance();
     return event instanceof Uint8Array ? event : undefined;
   }
@@ -71,11 +88,11 @@ export class PartReader {
       while (event === undefined) {
         const { done, value } = await this.#source.next();
         if (done) this.#parser.end();
-        else this.#parser.push(value);
+        else this.#push(value);
         event = this.#parser.read();
       }
       if (event instanceof Uint8Array) this.#countBytes(event.length);
-      else if (event === "end") this.#current = undefined;
+      else if (event === "end") this.#endPart();
       else if (event === "done") await this.#drain();
       else this.#begin(event);
       return event;
@@ -83,6 +100,14 @@ export class PartReader {
       await this.#fail(error);
       throw this.#failure!.error;
     }
+  }
+
+  #push(chunk: Bytes): void {
+    if (chunk.length === 0) return;
+    // The parser copies what it still needs of the chunk before.
+    this.#parser.push(chunk);
+    if (this.#spent) free(this.#spent);
+    this.#spent = this.#ownsChunks && this.#current ? chunk : undefined;
   }
 
   /** Only the end of the body shows that its length and its checksum were right. */
@@ -99,6 +124,11 @@ export class PartReader {
     checkFieldCount(this.#parts);
     this.#countFieldBytes(head.name.length);
     if (head.filename) this.#countFile();
+  }
+
+  #endPart(): void {
+    this.#current = undefined;
+    this.#spent = undefined;
   }
 
   #countBytes(count: number): void {

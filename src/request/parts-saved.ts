@@ -1,9 +1,10 @@
 /** The files that one upload has written, which can be taken back until it is known to be whole. */
 
-import { type Bytes, concat } from "../base/bytes.ts";
+import type { Bytes } from "../base/bytes.ts";
 import { disk, type FileInfo, type OpenFile, orMiss, writeAll } from "../runtime/disk.ts";
 import { absolute } from "../runtime/paths.ts";
 
+/** Gives bytes that last only until it is called again. */
 type NextChunk = () => Promise<Bytes | undefined>;
 
 interface Saved {
@@ -13,13 +14,14 @@ interface Saved {
   readonly backup: string | undefined;
 }
 
-/** Chunks gather while a write is under way, up to this many bytes. Then the client waits. */
-const MAX_GATHERED = 256 * 1024;
+const BUFFER_SIZE = 256 * 1024;
 
 const ignore = (): void => {};
 
 export class SavedFiles {
   readonly #saved: Saved[] = [];
+  /** The files come one after another, so they share these. */
+  #buffers: Bytes[] | undefined = undefined;
 
   /** Writes the chunks beside `target`, and moves them there once they are whole. Gives the size. */
   async save(target: string | URL, nextChunk: NextChunk): Promise<number> {
@@ -31,8 +33,9 @@ export class SavedFiles {
     }
     const temporary = beside(path, "part");
     const file = await create(temporary, path, old);
+    this.#buffers ??= [new Uint8Array(BUFFER_SIZE), new Uint8Array(BUFFER_SIZE)];
     try {
-      const info = await fill(file, nextChunk).finally(() => file.close());
+      const info = await fill(file, nextChunk, this.#buffers).finally(() => file.close());
       if (old?.mode) await disk().chmod(temporary, old.mode & 0o777).catch(ignore);
       const backup = await replace(temporary, path);
       this.#saved.push({ path, info, backup });
@@ -73,26 +76,32 @@ async function create(temporary: string, path: string, old?: FileInfo): Promise<
   }
 }
 
-/** Reads on while the disk works, and so is as quick as the slower of the two. */
-async function fill(file: OpenFile, nextChunk: NextChunk): Promise<FileInfo> {
+/**
+ * Fills one of two buffers while the other is being written, and so is as quick as the slower of
+ * the client and the disk. New buffers would pile up between garbage collections.
+ */
+async function fill(file: OpenFile, nextChunk: NextChunk, buffers: Bytes[]): Promise<FileInfo> {
   let writing = Promise.resolve();
-  let gathered: Bytes[] = [];
   let size = 0;
   try {
     for (let chunk = await nextChunk(); chunk; chunk = await nextChunk()) {
-      gathered.push(chunk);
+      while (size + chunk.length > BUFFER_SIZE) {
+        const room = BUFFER_SIZE - size;
+        buffers[0].set(chunk.subarray(0, room), size);
+        chunk = chunk.subarray(room);
+        await writing;
+        writing = writeAll(file, buffers[0]);
+        writing.catch(ignore);
+        buffers.reverse();
+        size = 0;
+      }
+      buffers[0].set(chunk, size);
       size += chunk.length;
-      if (size < MAX_GATHERED && gathered.length < 64) continue;
-      await writing;
-      writing = writeAll(file, concat(gathered));
-      writing.catch(ignore);
-      gathered = [];
-      size = 0;
     }
   } finally {
     await writing;
   }
-  await writeAll(file, concat(gathered));
+  await writeAll(file, buffers[0].subarray(0, size));
   return await file.stat();
 }
 

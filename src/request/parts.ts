@@ -8,6 +8,7 @@ import { open, type Source } from "../base/stream.ts";
 import { MULTIPART, wrongType } from "../protocol/form.ts";
 import { MultipartParser } from "../protocol/multipart.ts";
 import { mediaTypeOf } from "../protocol/text.ts";
+import { givesOwnChunks } from "../runtime/chunks.ts";
 import { IncomingPart, type UploadPart } from "./part.ts";
 import { type PartLimits, PartReader } from "./parts-reader.ts";
 
@@ -26,6 +27,7 @@ export interface PartsOptions {
 
 /** What `parts` needs of a request. */
 export interface UploadRequest {
+  readonly raw: Request;
   readonly contentType: string | null;
   readonly log: Log;
   /** Raises the body's limit by `bytes`, unless the program has set that limit itself. */
@@ -75,7 +77,8 @@ function openReader(request: UploadRequest, options: PartsOptions): PartReader {
   // No files of any size take no room, though 0 times Infinity is NaN.
   const forFiles = maxFileSize * limits.maxFiles || 0;
   request.makeRoom(forFiles + maxFieldsSize);
-  return new PartReader(open(request.stream()) as Source<Bytes>, parser, limits);
+  const ownsChunks = givesOwnChunks(request.raw);
+  return new PartReader(open(request.stream()) as Source<Bytes>, ownsChunks, parser, limits);
 }
 
 function limitsOf(options: PartsOptions): PartLimits {

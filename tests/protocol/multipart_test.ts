@@ -161,6 +161,13 @@ Deno.test("fuzz: a body reads the same wherever it is split", () => {
   );
 });
 
+Deno.test("a body reads the same after a preamble of any length", () => {
+  const expected = parse([TWO_PARTS]);
+  for (let length = 3900; length < 4200; length++) {
+    assertEquals(parse([`${"x".repeat(length)}\r\n--b--x\r\n${TWO_PARTS}`]), expected);
+  }
+});
+
 Deno.test("fuzz: the quick search ends a part where the plain rule does", () => {
   fc.assert(
     fc.property(textOf(NEAR_BOUNDARY, 20), (text) => {
