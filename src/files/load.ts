@@ -1,6 +1,6 @@
 /** A file on disk as the representations that can be sent of it. */
 
-import { eTag } from "@std/http/etag";
+import type { Bytes } from "../base/bytes.ts";
 import { commonType } from "../protocol/common-types.ts";
 import { disk, type FileInfo, orMiss } from "../runtime/disk.ts";
 import type { Entry } from "./confine.ts";
@@ -20,7 +20,7 @@ export interface Representation {
   /** In whole seconds, as `Last-Modified` has it, times 1000. `NaN` if it is not known. */
   readonly modified: number;
   /** The content of a small file. */
-  readonly bytes: Uint8Array<ArrayBuffer> | undefined;
+  readonly bytes: Bytes | undefined;
   /** The headers of a 304, which a 200 and a 206 have too. */
   readonly validators: readonly [string, string][];
 }
@@ -75,7 +75,7 @@ async function represent(
   }
   const time = timeOf(info);
   // A hash is the same on every machine, and sees an edit that keeps the size and the time.
-  const tag: string | undefined = bytes ? await eTag(bytes) : tagOf(info.size, time);
+  const tag = bytes ? await tagOfContent(bytes) : tagOfTime(info.size, time);
   const etag = tag && coding ? `${tag.slice(0, -1)}-${coding}"` : tag;
   // RFC 9110 section 8.8.2.1: never in the future.
   const modified = Math.floor(Math.min(time, Date.now()) / 1000) * 1000;
@@ -93,6 +93,12 @@ function timeOf({ mtime }: FileInfo): number {
   return time < EARLIEST_REAL_TIME ? NaN : time;
 }
 
-function tagOf(size: number, time: number): string | undefined {
+/** The tag that `eTag` of @std gives, which does not run on Node 20. */
+async function tagOfContent(bytes: Bytes): Promise<string> {
+  const hash = new Uint8Array(await crypto.subtle.digest("SHA-256", bytes));
+  return `"${bytes.length.toString(16)}-${btoa(String.fromCharCode(...hash)).slice(0, 27)}"`;
+}
+
+function tagOfTime(size: number, time: number): string | undefined {
   return Number.isNaN(time) ? undefined : `"${size.toString(16)}-${time.toString(16)}"`;
 }

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
+import { eTag } from "@std/http/etag";
 import * as fc from "fast-check";
 import { Router } from "@x/http";
 import { parseRanges } from "../../src/protocol/ranges.ts";
@@ -53,6 +54,18 @@ systemTest("a weak or listed If-None-Match gives 304 to GET and HEAD", async () 
   }
   assertEquals((await ask(router, "/a", { headers: { "if-modified-since": "9999" } })).status, 200);
 });
+
+systemTest(
+  "a small file has the tag that @std gives, so an upgrade keeps caches valid",
+  async () => {
+    using site = tempFolder({ a: FIFTY, empty: "" });
+    const router = new Router().static("/", site.path);
+    for (const path of ["/a", "/empty"]) {
+      const { bytes, header } = await ask(router, path);
+      assertEquals(header("etag"), await eTag(bytes));
+    }
+  },
+);
 
 Deno.test("fuzz: ranges lie inside the file, and never overlap", () => {
   fc.assert(
