@@ -6,6 +6,7 @@
 
 import { originOf } from "./src/protocol/hosts.ts";
 import { type ConnectionInfo, INSIDE } from "./src/exchange/exchange.ts";
+import { badPattern } from "./src/protocol/pattern.ts";
 import { TOKEN } from "./src/protocol/fields.ts";
 import {
   type ErrorHandler,
@@ -278,6 +279,9 @@ export class Router<State = Record<string, unknown>, Routes = unknown, Needed = 
 
   /** Serves a folder under a prefix. A miss goes on to the next handler. */
   static(prefix: string, directory: string | URL, options?: StaticOptions): this {
+    if (parsePrefix(prefix).tail.kind === "span") {
+      throw badPattern(prefix, "the prefix of a folder cannot have a wildcard before its end");
+    }
     return this.#use([prefix, serveStatic(directory, options)]);
   }
 

@@ -9,7 +9,8 @@ import type { ParamsOf } from "./params.ts";
 export type ParamValues<Params> = { [Name in keyof Params]: string | number | bigint };
 
 /**
- * The escaped path that `pattern` matches with these params, and then the query. Throws a
+ * The escaped path that `pattern` matches with these params, and then the query, in which an array
+ * repeats its key. Throws a
  * `TypeError` for a value that the pattern would not give back.
  *
  * ```ts
@@ -28,6 +29,16 @@ export function pathFor<Pattern extends string>(
   // What the router would refuse has no path.
   parsePattern(pattern);
   const path = fillPattern(pattern, params ?? {});
-  const search = query ? queryEncode(query) : "";
+  const search = query ? searchOf(query) : "";
   return search === "" ? path : `${path}?${search}`;
+}
+
+function searchOf(query: object): string {
+  const fields = query instanceof URLSearchParams || query instanceof Map
+    ? [...query]
+    : Object.entries(query).sort(([a], [b]) => a < b ? -1 : 1);
+  const pairs = fields.flatMap(([key, values]) =>
+    [values].flat().map((value) => queryEncode({ [key]: value }))
+  );
+  return pairs.filter((pair) => pair !== "").join("&");
 }

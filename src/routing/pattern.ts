@@ -70,9 +70,9 @@ export function parsePattern(source: string | RegExp): Pattern {
     if (fault) throw badPattern(source, fault);
     return { text: source, ...shapeOf(segments), loose: false, advice: adviceFor(source) };
   } catch (error) {
-    if (error instanceof SyntaxError) throw badPattern(source, error.message);
     const hint = hintFor(source);
-    throw hint ? badPattern(source, hint) : error;
+    if (hint) throw badPattern(source, hint);
+    throw error instanceof SyntaxError ? badPattern(source, error.message) : error;
   }
 }
 

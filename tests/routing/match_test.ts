@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { Router } from "@x/http";
 import { matches } from "../../src/routing/match.ts";
 import { parsePattern, parsePrefix, under } from "../../src/routing/pattern.ts";
-import { ask, brief } from "../support/http.ts";
+import { ask, brief, watched } from "../support/http.ts";
 import { mutated, seeded } from "../support/property.ts";
 
 const CASES: [pattern: string | RegExp, target: string, result: object | number][] = [
@@ -147,7 +147,7 @@ Deno.test("fuzz: a pattern is refused with a TypeError, or routes without a faul
   ]);
   await fc.assert(
     fc.asyncProperty(text, text, async (pattern, target) => {
-      const router = new Router();
+      const { router } = watched();
       try {
         router.get(pattern, (req) => [req.params, req.path, req.url]);
       } catch (error) {

@@ -223,3 +223,20 @@ Deno.test("typed middleware fits wherever a handler does", async () => {
   router.on("PUT", "/:id", user, (req) => req.params.di);
   assertEquals([await brief(router, "/a"), await brief(router, "/a/b")], ["200 a", "200 u"]);
 });
+
+Deno.test("a HEAD route does not skip a guard that was added after its GET", async () => {
+  const pass: Middleware = (_req, _res, next) => next();
+  const guard: Middleware = (req, res, next) => req.query.key ? next() : res.setStatus(401).end();
+  const head: Middleware = (_req, res) => res.setStatus(204).end();
+  const routers = [
+    new Router().get("/f", pass).use(guard).head("/f", head),
+    new Router().get("/f", "body").use("/f", guard).head("/f", head),
+    new Router().get("/f", pass).all("*", guard).get("/:other", "other").head("/f", head),
+  ];
+  for (const router of routers) {
+    assertEquals([await brief(router, "HEAD /f"), await brief(router, "HEAD /f?key=1")], [
+      "401",
+      "204",
+    ]);
+  }
+});
