@@ -54,10 +54,10 @@ export class FileCache {
     load: () => Promise<Found>,
   ): Promise<Found> {
     if (this.#maxEntries === 0) return load();
-    let loading = this.#loading.get(key) as Promise<Found> | undefined;
-    if (loading) return loading;
+    const running = this.#loading.get(key);
+    if (running) return running as Promise<Found>;
     const expires = performance.now() + FRESH_MS;
-    loading = load().then((found) => {
+    const loading = load().then((found) => {
       this.#drop(key);
       if (typeof found === "object") this.#keep(key, found, expires);
       return found;

@@ -14,11 +14,11 @@ const CHUNK = 64 * 1024;
 export type Piece = Bytes | Range;
 
 export function lengthOf(pieces: readonly Piece[]): number {
-  return pieces.reduce(
-    (sum, piece) =>
-      sum + (piece instanceof Uint8Array ? piece.length : piece.last - piece.first + 1),
-    0,
-  );
+  let length = 0;
+  for (const piece of pieces) {
+    length += piece instanceof Uint8Array ? piece.length : piece.last - piece.first + 1;
+  }
+  return length;
 }
 
 /** The file is opened at the first read, so an answer that is never sent holds no handle. */

@@ -85,9 +85,9 @@ function* readPairs(bytes: Bytes, contentType: string | null): Generator<Field> 
   // Escapes in a UTF-16 form stand for UTF-8 (URL Standard, "get an output encoding").
   const charset = !declared || /^(?:utf-16|unicode|ucs-2)/i.test(declared) ? "utf-8" : declared;
   const decoder = decoding("The form", () => decoderFor(charset));
+  const decode = (part: string): string => decodeEscapes(part.replaceAll("+", " "), decoder);
   for (const [pair] of text.matchAll(/[^&]+/g)) {
     const equals = pair.includes("=") ? pair.indexOf("=") : pair.length;
-    const decode = (part: string): string => decodeEscapes(part.replaceAll("+", " "), decoder);
     yield decoding(
       `The form field ${show(pair.slice(0, Math.min(equals, 40)))}`,
       () => [decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))],

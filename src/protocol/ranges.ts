@@ -16,16 +16,24 @@ export function parseRanges(header: string, size: number): Range[] | undefined {
   if (specs.length === 0) return undefined;
   const ranges: Range[] = [];
   for (const spec of specs) {
-    const [, from = "", to = ""] = /^(\d*)-(\d*)$/.exec(spec) ?? [];
-    if (from === "" ? to === "" : to !== "" && Number(to) < Number(from)) return undefined;
-    const first = from === "" ? Math.max(size - Number(to), 0) : Number(from);
-    const last = from === "" || to === "" ? size - 1 : Math.min(Number(to), size - 1);
-    if (first <= last) ranges.push({ first, last });
+    const range = parseRange(spec, size);
+    if (!range) return undefined;
+    if (range.first <= range.last) ranges.push(range);
   }
   const merged = merge(ranges);
   if (merged.length > MAX_RANGES) return undefined;
   // Section 15.3.7.2: parts keep the order in which they were asked for.
   return merged.length === ranges.length ? ranges : merged;
+}
+
+/** `undefined` if it is malformed. One that lies outside the file ends before it starts. */
+function parseRange(spec: string, size: number): Range | undefined {
+  const [, from, to] = /^(\d+)?-(\d+)?$/.exec(spec) ?? [];
+  const end = size - 1;
+  if (!from) return to ? { first: Math.max(size - Number(to), 0), last: end } : undefined;
+  const first = Number(from);
+  const last = to ? Number(to) : Infinity;
+  return last < first ? undefined : { first, last: Math.min(last, end) };
 }
 
 function merge(ranges: readonly Range[]): Range[] {
