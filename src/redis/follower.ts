@@ -23,6 +23,8 @@ export class Follower {
   readonly #inbox: RoomInbox;
   readonly #madeAt = performance.now();
   #reader: RedisClient | undefined;
+  /** Why the reader's connection broke. Its pending read only says that it was closed. */
+  #breakage: unknown;
   /** The position of the last entry that was handed in, or 0 before the first. */
   #read = 0;
   /** How many attempts in a row have failed. */
@@ -52,7 +54,8 @@ export class Follower {
     } catch (error) {
       this.#disconnect();
       if (this.#closed) return;
-      if (this.#failures === 0) this.#inbox.report("cannot read from Redis, and retries", error);
+      const cause = this.#breakage ?? error;
+      if (this.#failures === 0) this.#inbox.report("cannot read from Redis, and retries", cause);
       const wait = Math.min(FIRST_RETRY_MS * 2 ** this.#failures++, LAST_RETRY_MS);
       this.#retry = inBackground(setTimeout(() => this.#run(), wait));
     }
@@ -61,10 +64,12 @@ export class Follower {
   async #connect(): Promise<void> {
     const reader = this.#redis.client.duplicate();
     this.#reader = reader;
+    this.#breakage = undefined;
     reader.unref();
     // The client would reconnect by itself, but on timers that keep the process alive.
     const failed = new Promise<never>((_resolve, reject) => {
       reader.on("error", (error) => {
+        this.#breakage ??= error;
         reject(error);
         release(reader);
       });
@@ -79,7 +84,8 @@ export class Follower {
 
   async #send(command: string[]): Promise<unknown> {
     if (!this.#reader) throw new Error("The connection is closed");
-    const reply = this.#reader.sendCommand(command, { typeMapping: {} });
+    // The user's time limit for commands is not meant for a read that waits.
+    const reply = this.#reader.sendCommand(command, { timeout: 0, typeMapping: {} });
     return await within(this.#redis.timeout + BLOCK_MS, reply);
   }
 

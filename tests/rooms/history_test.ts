@@ -127,19 +127,19 @@ Deno.test("any text is an id or is refused, and an id reads back", () => {
 });
 
 Deno.test("moving between threads, a client gets each message once or is told", async () => {
-  const bit = fc.nat(1);
+  const many = (choice: fc.Arbitrary<number>) => fc.array(choice, { minLength: 24, maxLength: 24 });
   const cases = fc.record({
     rooms: fc.array(fc.constantFrom("a", "a", "b", "c"), { minLength: 1, maxLength: 12 }),
-    sources: fc.infiniteStream(bit),
-    order: fc.infiniteStream(bit),
-    steps: fc.infiniteStream(fc.integer({ min: 1, max: 3 })),
+    sources: many(fc.nat(1)),
+    order: many(fc.nat(1)),
+    steps: many(fc.integer({ min: 1, max: 3 })),
     limits: fc.constantFrom({}, { history: 2 }, { historyRooms: 1 }, { historySize: 12 }),
   });
   await fc.assert(
-    fc.asyncProperty(cases, async ({ rooms, sources, order, steps, limits }) => {
+    fc.asyncProperty(cases, async ({ rooms, sources, order: [...order], steps, limits }) => {
       const sent: RoomMessage[][] = [[], []];
       for (const [index, room] of rooms.entries()) {
-        const from: number = sources.next().value;
+        const from = sources[index];
         const position = sent[from].length + 1;
         sent[from].push({ source: `t${from}`, position, room, text: `${index}` });
       }
@@ -152,8 +152,8 @@ Deno.test("moving between threads, a client gets each message once or is told", 
       for (const inbox of inboxes) {
         const left = sent.map((messages) => [...messages]);
         while (left.flat().length > 0) {
-          const message = left[order.next().value].shift();
-          if (message) inbox.deliver(message);
+          const from = order.pop()!;
+          inbox.deliver(left[from].shift() ?? left[1 - from].shift()!);
         }
       }
 
@@ -161,7 +161,7 @@ Deno.test("moving between threads, a client gets each message once or is told", 
       const got: unknown[] = [];
       for (let hop = 0; got.length < wanted.length && !got.includes("missed"); hop++) {
         const stream = hop === 0 ? first : threads[hop % 2].events("a", undefined, { after });
-        const count = Math.min(steps.next().value, wanted.length - got.length);
+        const count = Math.min(steps[hop], wanted.length - got.length);
         for (let taken = 0; taken < count && !got.includes("missed"); taken++) {
           const [{ event, data, id }] = await take(stream, 1);
           got.push(event ?? data);
