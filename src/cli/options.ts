@@ -40,7 +40,7 @@ export interface Given {
 export interface Command<Options extends Table = Table> {
   readonly summary: string;
   readonly options: Options;
-  /** Why a flag such as `-k` is refused, where more can be said than that it is unknown. */
+  /** Why an argument such as `-k` is refused, where more can be said than that it is unknown. */
   refusalOf?(flag: string): string | undefined;
   /** Gives the exit code. */
   run(values: Values<Options>, given: readonly Given[]): Promise<number>;
@@ -95,6 +95,8 @@ export function parse<Options extends Table>(
     else given.push({ name, value: value ?? "" });
   }
   if (positionals.length > operands.length) {
+    const refusal = command.refusalOf?.(positionals[0]);
+    if (refusal) throw new UsageError(refusal);
     const usage = operands.map(([name]) => `one <${name}>`).join(" and ");
     throw new UsageError(
       `Unexpected argument ${show(positionals[operands.length])}: give ${usage}`,

@@ -59,6 +59,7 @@ Deno.test("a flag that it lacks is refused by name, also among joined ones", () 
   refused("--ntlm", "Unknown option --ntlm");
   refused("--data-binray", "the nearest is --data-binary");
   refused("--constructor", "Unknown option --constructor");
+  refused("curl", "leave that word out");
   refused("--url=b.test", "give one <url>");
 });
 
@@ -277,6 +278,38 @@ systemTest("https goes directly, through a proxy's tunnel, by HTTP/2 and under -
   });
   assertEquals([narrow.code, narrow.stderr, tunnels.length], [0, "", 2]);
 }, canMakeCertificate);
+
+systemTest("a form keeps its length through a SOCKS proxy", async () => {
+  await using server = listen(async (req) => {
+    const { a } = Object.fromEntries(await req.formData());
+    return Response.json([req.headers.has("content-length"), req.headers.get("host"), a]);
+  });
+  let tunnels = 0;
+  await using proxy = rawServer(async ({ conn, read, write }) => {
+    await read("\x05");
+    await write("\x05\x00");
+    await read("\x05\x01");
+    using target = await connect(server.addr.port);
+    tunnels++;
+    await write("\x05\x00\x00\x01\0\0\0\0\0\0");
+    await Promise.allSettled([
+      conn.readable.pipeTo(target.conn.writable),
+      target.conn.readable.pipeTo(conn.writable),
+    ]);
+  });
+  const flags = ["-x", `socks5://127.0.0.1:${proxy.port}`, "-F", "a=1", "-H", "Host: a.test"];
+  const { stdout } = await cli(`127.0.0.1:${server.addr.port}`, ...flags);
+  assertEquals([JSON.parse(stdout), tunnels], [[true, "a.test", "1"], 1]);
+});
+
+systemTest("an argument that is not UTF-8 gets a warning", async () => {
+  await using server = canned({ "/": ok("A: 1") });
+  const command = [Deno.execPath(), ...argsOf([server.url, "-d"])];
+  const { stderr } = await run("bash", ["-c", `"$@" $'\\xe9'`, "-", ...command], {
+    env: NO_PROXIES,
+  });
+  assertStringIncludes(stderr, "not UTF-8");
+}, hasProgram("bash"));
 
 systemTest("--unix-socket connects through a path", async () => {
   using folder = tempFolder();

@@ -1,20 +1,16 @@
 /** Sends a request by `fetch`, which has what `wire` lacks: HTTP/2, and SOCKS and https proxies. */
 
-import { byteStream, open } from "../../base/stream.ts";
-import { wholeBody } from "./body.ts";
+import { open } from "../../base/stream.ts";
+import { streamedBody } from "../../runtime/sized-body.ts";
 import { valueOf, without } from "./headers.ts";
 import type { Hop, Plan } from "./plan.ts";
 import type { Proxy } from "./proxies.ts";
 import { Failure, networkFailure, type Reply } from "./reply.ts";
 import type { Watch } from "./watch.ts";
 
-/** `fetch` tells the length only of a body that is in memory. A larger one goes chunked. */
-const MAX_SIZED = 16 * 1024 * 1024;
-
 /** What `fetch` would get wrong about a request, if anything beyond the headers that it adds. */
 export function lostByFetch({ method, target, headers, body }: Hop): string | undefined {
   if (body && (method === "GET" || method === "HEAD")) return `cannot send a body with ${method}`;
-  if ((body?.length ?? 0) > MAX_SIZED) return "sends a large body with no Content-Length";
   const missing = ["accept", "user-agent"].find((name) => valueOf(headers, name) === undefined);
   if (missing) return `cannot leave out ${missing}`;
   const rewritten = target.url.href.slice(target.url.origin.length);
@@ -43,11 +39,8 @@ export async function sendByFetch(
     allowHost: headers.has("host"),
     proxy: proxy && { url: proxy.url.href, basicAuth },
   });
-  const content = body &&
-    (body.length !== undefined && body.length <= MAX_SIZED
-      ? await wholeBody(body)
-      : byteStream(open(withProgress(body.read(), watch))));
-  const init = { method, headers, body: content, client, signal: watch.signal };
+  const content = body && streamedBody(open(withProgress(body.read(), watch)), body.length);
+  const init = { method, headers, ...content, client, signal: watch.signal };
   const fromNetwork = <Value>(work: Promise<Value>): Promise<Value> =>
     watch.wait(work.catch((error) => Promise.reject(networkFailure(error))));
   const response = await fromNetwork(fetch(target.url, { ...init, redirect: "manual" }));

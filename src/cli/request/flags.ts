@@ -121,8 +121,10 @@ const INSTEAD: Record<string, string | undefined> = {
   "--trace-ascii": "give -v",
 };
 
-/** Why `flag` is refused, where more can be said than that it is unknown. */
+/** Why an argument is refused, where more can be said than that it is unknown. */
 export function refusalOf(flag: string): string | undefined {
+  if (flag === "curl") return "request takes the place of curl, so leave that word out";
+  if (!flag.startsWith("-")) return undefined;
   const long = LONG_NAMES[flag];
   const instead = INSTEAD[long ?? flag];
   if (!long && !instead && !Object.values(LONG_NAMES).includes(flag)) return undefined;

@@ -42,6 +42,11 @@ export interface Plan {
 }
 
 export async function planOf(flags: Flags, given: readonly Given[]): Promise<Plan> {
+  const garbled = given.find(({ value }) => value.includes("\ufffd"));
+  if (garbled) {
+    // Firefox's "Copy as cURL" writes é as `\xe9`, and Deno has replaced that byte by now.
+    warn(`Bytes in --${garbled.name} that are not UTF-8 are lost: type the letters, or use @file`);
+  }
   const own = await ownHeaders(flags.header);
   let body = await bodyOf(flags, given, valueOf(own.lines, "content-type"));
   const fields = [];
