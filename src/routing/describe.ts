@@ -1,5 +1,6 @@
 /** A router as tools such as `openApi` read it. */
 
+import { annotationsOf } from "./annotations.ts";
 import { hiddenRoutes } from "./check.ts";
 import { covering, shapesOf } from "./cover.ts";
 import { type Entry, HOST_CHECK } from "./flatten.ts";
@@ -9,7 +10,7 @@ import { Tree } from "./tree.ts";
 
 /** One route, as `router.describe()` gives it. */
 export interface RouteDescription {
-  /** Its method, or `"ALL"`. */
+  /** Its method, `"ALL"`, or `"USE"` for a prefix that answers, such as a folder or an app. */
   method: string;
   /** Its pattern, with the prefixes of its mounts. */
   pattern: string;
@@ -30,22 +31,27 @@ export function describe(entries: readonly Entry[]): RouteDescription[] {
   const guards = new Tree<Entry>((items) => items);
   const routes: RouteDescription[] = [];
   for (const entry of entries) {
-    if (entry.kind === "use" && entry.label !== HOST_CHECK) guards.add(entry);
-    if (entry.kind !== "route") continue;
-    const [first, ...others] = shapesOf(entry.pattern).map((shape) => covering(guards.root, shape));
-    const before = first
-      .filter((guard) => !guard.method || guard.method === entry.method)
-      .filter((guard) => others.every((other) => other.includes(guard)));
-    routes.push({
-      method: entry.method ?? "ALL",
-      pattern: entry.pattern.text,
-      regexp: entry.pattern.tail.kind === "regexp",
-      before: before.flatMap((guard) => guard.handlers),
-      handlers: [...entry.handlers],
-      hidden: hidden.has(entry),
-      log: entry.settings.log,
-    });
-    if (mayPassOn(entry.handlers.at(-1)!)) guards.add(entry);
+    const isUse = entry.kind === "use" && entry.label !== HOST_CHECK;
+    if (entry.kind === "route" || (isUse && annotationsOf(entry.handlers[0]).answers)) {
+      routes.push(describeEntry(entry, guards, hidden.has(entry)));
+    }
+    if (isUse || (entry.kind === "route" && mayPassOn(entry.handlers.at(-1)!))) guards.add(entry);
   }
   return routes;
+}
+
+function describeEntry(entry: Entry, guards: Tree<Entry>, hidden: boolean): RouteDescription {
+  const [first, ...others] = shapesOf(entry.pattern).map((shape) => covering(guards.root, shape));
+  const before = first
+    .filter((guard) => !guard.method || guard.method === entry.method)
+    .filter((guard) => others.every((other) => other.includes(guard)));
+  return {
+    method: entry.kind === "use" ? "USE" : entry.method ?? "ALL",
+    pattern: entry.pattern.text,
+    regexp: entry.pattern.tail.kind === "regexp",
+    before: before.flatMap((guard) => guard.handlers),
+    handlers: [...entry.handlers],
+    hidden,
+    log: entry.settings.log,
+  };
 }
