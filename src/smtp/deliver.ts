@@ -133,7 +133,7 @@ function loginOf(
 }
 
 const NOT_TLS = /wrong version|corrupt message|InvalidContentType|packet length/i;
-const UNTRUSTED = /certificate|UnknownIssuer/i;
+const UNTRUSTED = /certificate|UnknownIssuer|UNABLE_TO_VERIFY|SELF_SIGNED|\bCERT_/i;
 
 function explain(cause: Failure, reached: SmtpStage, account: Account): SmtpError {
   const { code, command = "", response: reply, message } = cause;

@@ -308,7 +308,8 @@ systemTest("an argument that is not UTF-8 gets a warning", async () => {
   const { stderr } = await run("bash", ["-c", `"$@" $'\\xe9'`, "-", ...command], {
     env: NO_PROXIES,
   });
-  assertStringIncludes(stderr, "not UTF-8");
+  // An older Deno refuses the argument by itself.
+  assertMatch(stderr, /not UTF-8|invalid UTF-8/);
 }, hasProgram("bash"));
 
 systemTest("--unix-socket connects through a path", async () => {

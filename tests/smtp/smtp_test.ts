@@ -4,7 +4,7 @@ import { SmtpClient, SmtpError } from "@x/http/smtp";
 import { canMakeCertificate, certificate } from "../support/certificate.ts";
 import { tempFolder } from "../support/files.ts";
 import { systemTest } from "../support/permissions.ts";
-import { denoRun, freePort, run, until } from "../support/process.ts";
+import { denoRun, freePort, run, sleep, until } from "../support/process.ts";
 import { rawServer } from "../support/socket.ts";
 
 const ME = "Reports <reports@example.com>";
@@ -206,6 +206,8 @@ mailTest("smtps against a STARTTLS port names the mismatch", async () => {
     "tls",
     /For STARTTLS use smtp:/,
   );
+  // The server holds its greeting back for 100 ms, and that timer must not outlive the test.
+  await sleep(150);
 });
 
 systemTest("a server that stalls or refuses is an error, and no connection stays", async () => {
