@@ -28,7 +28,7 @@ async function compare(work: string, contenders: Record<"ours" | "theirs", [App,
     };
   }
   agree(work, answers);
-  const { ours, theirs } = await rounds(Number(Deno.env.get("AUTH_ROUNDS") ?? 61), timers);
+  const { ours, theirs } = await rounds(61, timers);
   return { work, ...ratio(ours, theirs, nanoseconds) };
 }
 
