@@ -5,6 +5,8 @@
  * @module
  */
 
+import { checkOptions } from "./src/base/known-options.ts";
+
 /** Options of {@linkcode queryDecode}. */
 export interface QueryDecodeOptions {
   /** Give `true` for a key with no `=`. Default: `false`, which gives `""`. */
@@ -86,7 +88,7 @@ function decodeRun(run: string): string {
 
 /**
  * Writes a query string with sorted keys. `null`, `undefined` and functions are left out, a `Date`
- * is ISO text, and arrays and objects are JSON.
+ * is ISO text, a `URL` is its text, and arrays and objects are JSON.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
@@ -106,7 +108,10 @@ export function queryEncode(fields: object): string {
 function fieldText(key: string, value: unknown): string {
   if (typeof value !== "object") return String(value);
   try {
-    return value instanceof Date ? value.toISOString() : JSON.stringify(value);
+    if (value instanceof Date) return value.toISOString();
+    const json = JSON.stringify(value);
+    // A `URL`, a `Temporal` value and the like stand for a text, which needs no quotes here.
+    return json?.startsWith('"') ? JSON.parse(json) : json;
   } catch (cause) {
     throw new TypeError(`Cannot encode the query field ${JSON.stringify(key)}: ${cause}`, {
       cause,
@@ -123,7 +128,8 @@ function decodeInto<Value>(
   const record = { ...NO_FIELDS, __proto__: null } as unknown as Record<string, Value>;
   let start = query.charCodeAt(0) === QUESTION ? 1 : 0;
   let equals = -1;
-  let keyNeedsWork = false, valueNeedsWork = false;
+  let keyNeedsWork = false;
+  let valueNeedsWork = false;
   for (let at = start; at <= query.length; at++) {
     const code = at < query.length ? query.charCodeAt(at) : AMPERSAND;
     if (code > EQUALS && code < FIRST_SURROGATE) continue;
@@ -139,7 +145,8 @@ function decodeInto<Value>(
       }
       start = at + 1;
       equals = -1;
-      keyNeedsWork = valueNeedsWork = false;
+      keyNeedsWork = false;
+      valueNeedsWork = false;
     } else if (code === PERCENT || code === PLUS || code >= FIRST_SURROGATE) {
       if (equals === -1) keyNeedsWork = true;
       else valueNeedsWork = true;
@@ -157,7 +164,8 @@ function keepFirstOrFlag(record: Record<string, string | true>, key: string, val
 }
 
 function keepAll(record: Record<string, string[]>, key: string, value = ""): void {
-  (record[key] ??= []).push(value);
+  record[key] ??= [];
+  record[key].push(value);
 }
 
 /**
@@ -178,6 +186,7 @@ export function queryDecode(
   query: string,
   options?: QueryDecodeOptions,
 ): Record<string, string | true> {
+  if (typeof options === "object") checkOptions("queryDecode", options, { flags: "boolean" });
   return decodeInto(query, options?.flags ? keepFirstOrFlag : keepFirst);
 }
 

@@ -62,7 +62,9 @@ export class Url {
     if (text === undefined || text === null) throw new UrlError(`The URL is ${text}`);
     this.#text = typeof text === "string" ? text : String(text);
     this.#pathStart = plainPathStart(this.#text);
-    if (this.#pathStart === -1) this.#components = split(this.#text = this.#text.trim());
+    if (this.#pathStart !== -1) return;
+    this.#text = this.#text.trim();
+    this.#components = split(this.#text);
   }
 
   /** As the constructor, but gives `undefined` where that throws. */

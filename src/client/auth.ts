@@ -65,7 +65,7 @@ export function answerDigest(
   uri: string,
   cnonce: string = crypto.randomUUID(),
 ): string {
-  const { realm = "", nonce, opaque, algorithm, qop, userhash } = challenge.params;
+  const { realm = "", nonce, opaque, algorithm, qop, userhash, charset } = challenge.params;
   // Header text has one character for each byte, while the login is hashed as UTF-8.
   const hash = (...parts: string[]): string =>
     hexDigest(
@@ -79,12 +79,13 @@ export function answerDigest(
   if (perSession) secret = hash(secret, nonce, cnonce);
   const response = hash(secret, nonce, ...(qop ? [count, cnonce, "auth"] : []), hash(method, uri));
   const hashed = userhash?.toLowerCase() === "true";
+  // Apache knows no `username*`, and takes UTF-8 as it is. A server that does know it says so.
+  const isExtended = /\p{Cc}/u.test(user) || (charset !== undefined && /[^ -~]/.test(user));
+  let username = `username=${quote(utf8AsLatin1(user))}`;
+  if (hashed) username = `username="${hash(utf8AsLatin1(user), realm)}"`;
+  else if (isExtended) username = `username*=UTF-8''${percentEncode(user).replaceAll("'", "%27")}`;
   return "Digest " + [
-    hashed
-      ? `username="${hash(utf8AsLatin1(user), realm)}"`
-      : /^[ -~]*$/.test(user)
-      ? `username=${quote(user)}`
-      : `username*=UTF-8''${percentEncode(user).replaceAll("'", "%27")}`,
+    username,
     `realm=${quote(realm)}`,
     `uri=${quote(uri)}`,
     algorithm && `algorithm=${algorithm}`,

@@ -1,13 +1,15 @@
-import { mediaTypeOf } from "../protocol/text.ts";
-import { failure } from "./error.ts";
-import { type ClientEvent, readEvents } from "./events.ts";
-import { type ClientOptions, merge, type RequestOptions } from "./options.ts";
+import type { ClientEvent } from "../protocol/event-reader.ts";
+import { checked } from "./check.ts";
+import { type ClientEventsOptions, eventsOf } from "./events.ts";
+import {
+  type ClientMiddleware,
+  type ClientOptions,
+  merge,
+  type RequestOptions,
+} from "./options.ts";
 import { replaceFile } from "./replace-file.ts";
-import type { ClientResponse } from "./response.ts";
+import type { ClientResponse, OpenResponse } from "./response.ts";
 import { requireSuccess, sendBuffered, sendStreamed, type Spec } from "./send.ts";
-
-/** One event is kept in memory whole. */
-const MAX_EVENT = 16 * 1024 * 1024;
 
 /** A request that has not been sent. Each setter gives a new builder, so one can be reused. */
 export class RequestBuilder {
@@ -19,7 +21,8 @@ export class RequestBuilder {
   }
 
   #with(options: ClientOptions): RequestBuilder {
-    return new RequestBuilder({ ...this.#spec, options: merge(this.#spec.options, options) });
+    const merged = merge(this.#spec.options, checked(options));
+    return new RequestBuilder({ ...this.#spec, options: merged });
   }
 
   /** Adds headers. `undefined` or `null` removes one. */
@@ -52,7 +55,7 @@ export class RequestBuilder {
     return this.#with({ contentType });
   }
 
-  /** Sets the credentials. */
+  /** Sets the credentials. `null` takes away those of the client. */
   auth(auth: ClientOptions["auth"]): RequestBuilder {
     return this.#with({ auth });
   }
@@ -85,6 +88,36 @@ export class RequestBuilder {
   /** Sets further authorities to trust. */
   caCerts(caCerts: ClientOptions["caCerts"]): RequestBuilder {
     return this.#with({ caCerts });
+  }
+
+  /** Sets the client certificate, which needs `key` too. */
+  cert(cert: ClientOptions["cert"]): RequestBuilder {
+    return this.#with({ cert });
+  }
+
+  /** Sets the private key of the client certificate. */
+  key(key: ClientOptions["key"]): RequestBuilder {
+    return this.#with({ key });
+  }
+
+  /** Sets a Unix socket to connect to. */
+  socketPath(socketPath: ClientOptions["socketPath"]): RequestBuilder {
+    return this.#with({ socketPath });
+  }
+
+  /** Sets the `Host` to send. */
+  hostHeader(hostHeader: ClientOptions["hostHeader"]): RequestBuilder {
+    return this.#with({ hostHeader });
+  }
+
+  /** Sets the charset of a reply that declares none, or a wrong one. */
+  charset(charset: ClientOptions["charset"]): RequestBuilder {
+    return this.#with({ charset });
+  }
+
+  /** Adds middleware around each attempt. */
+  use(use: ClientMiddleware | readonly ClientMiddleware[]): RequestBuilder {
+    return this.#with({ use: [use].flat() });
   }
 
   /** Sets the most bytes of a reply. */
@@ -127,31 +160,22 @@ export class RequestBuilder {
     return requireSuccess(this.#spec.method, await this.send()).body;
   }
 
-  /** The reply as it arrives. Read it to the end or cancel it. Throws for a status of 400 or more. */
+  /** The body as it arrives. Read it to the end or cancel it. Throws for a status of 400 or more. */
   async stream(): Promise<ReadableStream<Uint8Array<ArrayBuffer>>> {
-    return (await sendStreamed(this.#spec, this.#spec.options.maxBytes ?? Infinity)).stream;
+    return (await this.open()).body;
   }
 
-  /** The reply's server-sent events. It does not reconnect. Throws for a status of 400 or more. */
-  async *events(): AsyncGenerator<ClientEvent, void> {
-    const { options } = this.#spec;
-    const headers = { accept: "text/event-stream", ...options.headers };
-    const spec = { ...this.#spec, options: { ...options, headers } };
-    const { response, stream } = await sendStreamed(spec, Infinity);
-    const request = { method: spec.method, url: response.url };
-    const type = mediaTypeOf(response.headers.get("content-type"));
-    if (type !== "text/event-stream" && response.status !== 204) {
-      await stream.cancel();
-      throw failure(request, "parse", `gave ${type || "no type"}, not text/event-stream`, {
-        response,
-      });
-    }
-    const limit = options.maxBytes ?? MAX_EVENT;
-    yield* readEvents(
-      stream,
-      limit,
-      () => failure(request, "too-large", `gave an event over maxBytes (${limit})`, { response }),
-    );
+  /** Resolves at the reply's head, with its body as a stream. Throws for a status of 400 or more. */
+  async open(): Promise<OpenResponse> {
+    const spec = this.#spec;
+    const { response, stream } = await sendStreamed(spec, spec.options.maxBytes ?? Infinity);
+    const { status, message, ok, url, headers, cookies } = response;
+    return { status, message, ok, url, headers, cookies, body: stream };
+  }
+
+  /** The reply's server-sent events. Throws for a status of 400 or more. */
+  events(options?: ClientEventsOptions): AsyncGenerator<ClientEvent, void> {
+    return eventsOf(this.#spec, options);
   }
 
   /**
@@ -160,10 +184,8 @@ export class RequestBuilder {
    */
   saveTo(path: string | URL): Promise<ClientResponse> {
     return replaceFile(path, async (write) => {
-      const { response, stream } = await sendStreamed(
-        this.#spec,
-        this.#spec.options.maxBytes ?? Infinity,
-      );
+      const spec = { ...this.#spec, saveAs: path };
+      const { response, stream } = await sendStreamed(spec, spec.options.maxBytes ?? Infinity);
       await write(stream);
       return response;
     });
@@ -185,12 +207,12 @@ export class RequestBuilder {
 export function http(
   method: string,
   url: RequestOptions["url"],
-  options: ClientOptions = {},
+  options?: ClientOptions,
 ): RequestBuilder {
   if (url === undefined) throw new TypeError('http takes a method and a URL: http("GET", url)');
   return new RequestBuilder({
     method: method.toUpperCase(),
     url: String(url),
-    options: merge({}, options),
+    options: options ? merge({}, checked(options)) : {},
   });
 }

@@ -1,54 +1,72 @@
-/** One call from start to end: its clock, its way to abort, and what it holds until it is over. */
+/** One call from start to end: its clocks, its way to abort, and what it holds until it is over. */
 
-import { delay, pemList } from "../base/options.ts";
+import { delay } from "../base/options.ts";
 import type { Seat } from "../base/roster.ts";
+import { type ConnectionSettings, leasePool } from "../runtime/connections.ts";
 import { type Timed, unwatch, wakeBy, watch } from "./deadlines.ts";
 import { type ClientError, type ClientErrorCode, failure } from "./error.ts";
 import type { Merged } from "./options.ts";
 import type { ClientResponse } from "./response.ts";
-import { takeLogin } from "./target.ts";
 
 export class Call implements Timed {
   readonly method: string;
   readonly url: string;
   readonly options: Merged;
-  deadline: number;
-  readonly #seat: Seat<Timed>;
-  readonly #abort = new AbortController();
+  /** Whether the timeouts are of silence, and not of the whole call. */
+  readonly streaming: boolean;
   readonly #timeout: number;
-  /** Whether the timeout is of silence, and not of the whole call. */
-  readonly #streaming: boolean;
-  /** Rejects the one thing that is being awaited. */
-  #interrupt: ((error: unknown) => void) | undefined = undefined;
-  #client: Deno.HttpClient | undefined = undefined;
+  #endsAt: number;
+  #attemptTimeout = Infinity;
+  #attemptEndsAt = Infinity;
+  #seat: Seat<Timed>;
+  /** Aborts the current attempt. */
+  #abort = new AbortController();
+  /** Each rejects one thing that is being awaited. */
+  #interrupts: Set<(error: unknown) => void> | undefined = undefined;
+  #cleanUps: (() => void)[] | undefined = undefined;
   #over = false;
 
   constructor(method: string, url: string, options: Merged, streaming: boolean) {
     this.method = method;
     this.url = url;
     this.options = options;
-    this.#streaming = streaming;
+    this.streaming = streaming;
     this.#timeout = delay("timeout", options.timeout ?? 30_000);
-    if (options.signal?.aborted) throw this.#aborted();
+    if (options.signal?.aborted) throw this.aborted(options.signal);
     options.signal?.addEventListener("abort", this);
-    this.deadline = performance.now() + this.#timeout;
+    this.#endsAt = performance.now() + this.#timeout;
     this.#seat = watch(this);
   }
 
+  /** That of the current attempt. */
   get signal(): AbortSignal {
     return this.#abort.signal;
   }
 
-  /** Milliseconds that a wait may take without running into the timeout. */
-  get timeLeft(): number {
-    return this.#streaming ? this.#timeout : this.deadline - performance.now();
+  get deadline(): number {
+    return Math.min(this.#endsAt, this.#attemptEndsAt);
   }
 
-  /** What carries the proxy and the authorities, if the call has any. */
-  get httpClient(): Deno.HttpClient | undefined {
-    const { proxy, caCerts } = this.options;
-    if (proxy === undefined && caCerts === undefined) return undefined;
-    return this.#client ??= createHttpClient(proxy, pemList("caCerts", caCerts));
+  get isOver(): boolean {
+    return this.#over;
+  }
+
+  /** Milliseconds that a wait may take without running into the timeout. */
+  get timeLeft(): number {
+    return this.streaming ? this.#timeout : this.#endsAt - performance.now();
+  }
+
+  /** The pool of connections with these settings, which the call holds until it is over. */
+  poolFor(settings: ConnectionSettings): object {
+    const lease = leasePool(settings);
+    this.atEnd(lease.release);
+    return lease.client;
+  }
+
+  atEnd(cleanUp: () => void): void {
+    if (this.#over) return cleanUp();
+    this.#cleanUps ??= [];
+    this.#cleanUps.push(cleanUp);
   }
 
   error(
@@ -59,53 +77,93 @@ export class Call implements Timed {
     return failure(this, code, what, options);
   }
 
-  #aborted(): ClientError {
-    return this.error("aborted", "was aborted", { cause: this.options.signal!.reason });
+  aborted(by: AbortSignal): ClientError {
+    return this.error("aborted", "was aborted", { cause: by.reason });
   }
 
   /** Hears the caller's `signal`. */
   handleEvent(): void {
-    this.fail(this.#aborted());
+    this.fail(this.aborted(this.options.signal!));
   }
 
   expire(): void {
-    const kind = this.#streaming ? " of silence" : "";
-    this.fail(this.error("timeout", `timed out after ${this.#timeout} ms${kind}`));
+    const timedOut = (ms: number, option: string): ClientError => {
+      const kind = this.streaming ? " of silence" : "";
+      return this.error("timeout", `timed out after ${ms} ms${kind} (the option ${option})`);
+    };
+    if (this.#endsAt <= this.#attemptEndsAt) return this.fail(timedOut(this.#timeout, "timeout"));
+    const error = timedOut(this.#attemptTimeout, "retry.timeout");
+    this.limitAttempt(Infinity);
+    this.#stopAttempt(error);
+  }
+
+  /** Gives the current attempt `ms` from now. */
+  limitAttempt(ms: number): void {
+    this.#attemptTimeout = ms;
+    this.#attemptEndsAt = performance.now() + ms;
+    wakeBy(this.#attemptEndsAt);
   }
 
   /** When streaming, starts the count of silence again. */
   heard(): void {
-    if (this.#streaming && !this.#over) wakeBy(this.deadline = performance.now() + this.#timeout);
+    if (!this.streaming || this.#over) return;
+    this.#endsAt = performance.now() + this.#timeout;
+    if (this.#seat.index === -1) this.#seat = watch(this);
+    else wakeBy(this.#endsAt);
+  }
+
+  /** A chunk of the request has gone out, which is not silence. */
+  sent(): void {
+    if (!this.streaming || this.#over) return;
+    if (this.#endsAt !== Infinity) this.heard();
+    this.limitAttempt(this.#attemptTimeout);
   }
 
   /** When streaming, stops the clock: the wait is for the caller, not for the server. */
   rest(): void {
-    if (this.#streaming) this.deadline = Infinity;
+    if (this.streaming) this.#endsAt = Infinity;
   }
 
-  /** Awaits `work`, but rejects as soon as the call fails, even if `work` ignores the signal. */
+  /** Gives a streamed reply to the caller. One that is never read keeps no timer running. */
+  handOver(): void {
+    this.limitAttempt(Infinity);
+    this.rest();
+    unwatch(this.#seat);
+  }
+
+  /** Awaits `work`, but rejects as soon as the attempt fails, even if `work` ignores the signal. */
   guard<Value>(work: PromiseLike<Value> | Value): Promise<Value> {
+    this.#interrupts ??= new Set();
+    const interrupts = this.#interrupts;
     return new Promise((resolve, reject) => {
-      if (this.#over && this.signal.aborted) reject(this.signal.reason);
-      this.#interrupt = reject;
-      Promise.resolve(work).then(resolve, reject);
+      if (this.signal.aborted) reject(this.signal.reason);
+      interrupts.add(reject);
+      Promise.resolve(work).then(resolve, reject).then(() => interrupts.delete(reject));
     });
   }
 
+  /** The wait between two attempts. */
   async sleep(ms: number): Promise<void> {
-    let timer: ReturnType<typeof setTimeout> | undefined;
+    this.limitAttempt(Infinity);
     this.rest();
-    await this.guard(new Promise((resolve) => timer = setTimeout(resolve, ms))).finally(() =>
-      clearTimeout(timer)
-    );
+    if (this.signal.aborted && !this.#over) this.#abort = new AbortController();
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const slept = new Promise((resolve) => {
+      timer = setTimeout(resolve, ms);
+    });
+    await this.guard(slept).finally(() => clearTimeout(timer));
     this.heard();
+  }
+
+  #stopAttempt(error: unknown): void {
+    for (const interrupt of this.#interrupts ?? []) interrupt(error);
+    this.#abort.abort(error);
   }
 
   /** Ends the call with `error`, and drops its connection. */
   fail(error: unknown): void {
     if (this.#over) return;
-    this.#interrupt?.(error);
-    this.#abort.abort(error);
+    this.#stopAttempt(error);
     this.end();
   }
 
@@ -114,15 +172,6 @@ export class Call implements Timed {
     this.#over = true;
     unwatch(this.#seat);
     this.options.signal?.removeEventListener("abort", this);
-    this.#client?.close();
+    this.#cleanUps?.forEach((cleanUp) => cleanUp());
   }
-}
-
-function createHttpClient(proxy: string | URL | undefined, caCerts: string[]): Deno.HttpClient {
-  if (proxy === undefined) return Deno.createHttpClient({ caCerts });
-  const url = URL.parse(proxy);
-  if (!url?.host) throw new TypeError('proxy is a URL such as "http://127.0.0.1:3128"');
-  const login = takeLogin(url);
-  const basicAuth = login && { username: login[0], password: login[1] };
-  return Deno.createHttpClient({ caCerts, proxy: { url: url.href, basicAuth } });
 }

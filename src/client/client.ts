@@ -1,4 +1,6 @@
 import { RequestBuilder } from "./builder.ts";
+import { checked } from "./check.ts";
+import { addingNoCredentials } from "./middleware.ts";
 import {
   type ClientOptions,
   merge,
@@ -25,12 +27,12 @@ export class Client {
 
   /** Keeps its own copy of the headers and the query. */
   constructor(options: ClientOptions = {}) {
-    this.#defaults = merge({}, options);
+    this.#defaults = merge({}, checked(options));
   }
 
   /** A client with further options. This one stays as it is. */
   extend(options: ClientOptions): Client {
-    return new Client(merge(this.#defaults, options));
+    return new Client(merge(this.#defaults, checked(options)));
   }
 
   /** Starts a request. One to another origin than `baseUrl` gets no credentials or query from here. */
@@ -39,19 +41,12 @@ export class Client {
     url: RequestOptions["url"] = "",
     options?: ClientOptions,
   ): RequestBuilder {
-    let defaults = this.#defaults;
-    if (leavesBase(String(url), defaults.baseUrl)) {
-      defaults = {
-        ...defaults,
-        auth: undefined,
-        query: undefined,
-        headers: withoutCredentials(defaults.headers),
-      };
-    }
+    const leaves = leavesBase(String(url), this.#defaults.baseUrl);
+    const defaults = leaves ? forAnotherOrigin(this.#defaults) : this.#defaults;
     return new RequestBuilder({
       method: method.toUpperCase(),
       url: String(url),
-      options: options ? merge(defaults, options) : defaults,
+      options: options ? merge(defaults, checked(options)) : defaults,
     });
   }
 
@@ -89,4 +84,18 @@ export class Client {
   options(url?: RequestOptions["url"], options?: ClientOptions): RequestBuilder {
     return this.request("OPTIONS", url, options);
   }
+}
+
+/** `defaults` without what is meant for the origin of `baseUrl` alone. */
+function forAnotherOrigin(defaults: Merged): Merged {
+  return {
+    ...defaults,
+    auth: undefined,
+    query: undefined,
+    cert: undefined,
+    key: undefined,
+    hostHeader: undefined,
+    headers: withoutCredentials(defaults.headers),
+    use: defaults.use && [addingNoCredentials(defaults.use)],
+  };
 }

@@ -6,6 +6,7 @@
 
 import { Cookie, CookieJar as ToughJar } from "tough-cookie";
 import { decodeText } from "../protocol/text.ts";
+import { disk } from "../runtime/disk.ts";
 import { replaceFile } from "./replace-file.ts";
 
 /** One cookie of a saved jar. */
@@ -43,6 +44,14 @@ const MAX_COOKIES = 3000;
 const MAX_LINE = 8192;
 const LAST_DATE = Date.UTC(9999, 11, 31);
 
+function unescaped(path: string): string {
+  try {
+    return decodeURI(path);
+  } catch {
+    return path;
+  }
+}
+
 /**
  * Keeps cookies between requests.
  *
@@ -58,6 +67,8 @@ export class CookieJar {
   readonly #jar = new ToughJar();
   /** Every cookie, the one that was set longest ago first. */
   readonly #cookies = new Map<string, Cookie>();
+  /** tough-cookie unescapes a request's path, so it holds each cookie's unescaped too. */
+  readonly #savedPaths = new WeakMap<Cookie, string>();
 
   /** The value of `Cookie` for a request to `url`, or `""`. */
   getCookieHeader(url: string | URL): string {
@@ -75,10 +86,14 @@ export class CookieJar {
       );
       cookie.maxAge = null;
     }
-    if (this.#jar.setCookieSync(cookie, String(url), { ignoreError: true })) this.#remember(cookie);
+    const written = cookie.path?.startsWith("/") ? cookie.path : undefined;
+    if (written) cookie.path = unescaped(written);
+    if (!this.#jar.setCookieSync(cookie, String(url), { ignoreError: true })) return;
+    this.#remember(cookie, written ?? cookie.path!.replaceAll("%", "%25"));
   }
 
-  #remember(cookie: Cookie): void {
+  #remember(cookie: Cookie, savedPath: string): void {
+    this.#savedPaths.set(cookie, savedPath);
     const id = JSON.stringify([cookie.domain, cookie.path, cookie.key]);
     this.#cookies.delete(id);
     this.#cookies.set(id, cookie);
@@ -103,7 +118,7 @@ export class CookieJar {
         value: cookie.value,
         domain: cookie.domain!,
         hostOnly: cookie.hostOnly ?? false,
-        path: cookie.path ?? "/",
+        path: this.#savedPaths.get(cookie)!,
         expires: cookie.expires instanceof Date ? cookie.expires.toISOString() : null,
         secure: cookie.secure,
         httpOnly: cookie.httpOnly,
@@ -114,8 +129,8 @@ export class CookieJar {
 
   /** A jar from what `toJSON` gave, or its JSON text. Throws rather than load only part of it. */
   static fromJSON(saved: unknown): CookieJar {
-    const { version, cookies } =
-      ((typeof saved === "string" ? JSON.parse(saved) : saved) ?? {}) as Partial<SavedJar>;
+    const parsed = typeof saved === "string" ? JSON.parse(saved.replace(/^\ufeff/, "")) : saved;
+    const { version, cookies } = (parsed ?? {}) as Partial<SavedJar>;
     if (version !== 1 || !Array.isArray(cookies)) {
       throw new TypeError(
         typeof version === "number" && version > 1
@@ -142,7 +157,7 @@ export class CookieJar {
         key,
         value,
         domain,
-        path,
+        path: unescaped(path),
         hostOnly,
         secure,
         httpOnly,
@@ -150,7 +165,7 @@ export class CookieJar {
         sameSite: sameSite ?? undefined,
       });
       jar.#jar.store.putCookie(cookie);
-      jar.#remember(cookie);
+      jar.#remember(cookie, path);
     });
     return jar;
   }
@@ -163,7 +178,7 @@ export class CookieJar {
 
   /** Reads a file that `save` wrote. */
   static async load(path: string | URL): Promise<CookieJar> {
-    const bytes = await Deno.readFile(path);
+    const bytes = await disk().readFile(path);
     try {
       return CookieJar.fromJSON(decodeText(bytes, null));
     } catch (cause) {

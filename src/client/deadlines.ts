@@ -28,12 +28,16 @@ function setAlarm(time: number): void {
 
 function fire(): void {
   const now = Math.max(performance.now(), firesAt);
-  let next = firesAt = Infinity;
-  for (const { member: item } of watched.seats) {
+  firesAt = Infinity;
+  let next = Infinity;
+  for (const seat of watched.seats) {
+    const item = seat.member;
     if (item.deadline <= now) item.expire();
-    else next = Math.min(next, item.deadline);
+    // An item that is still watched after it has expired has a later deadline.
+    if (seat.index !== -1) next = Math.min(next, item.deadline);
   }
-  setAlarm(watched.size === 0 ? Infinity : next);
+  // An expiry may have started another call, which has set the alarm for itself.
+  setAlarm(watched.size === 0 ? Infinity : Math.min(next, firesAt));
 }
 
 /** Has `item` expire at its deadline. */

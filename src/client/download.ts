@@ -2,45 +2,67 @@
 
 import { type Bytes, Collector } from "../base/bytes.ts";
 import { chunkBytes, open, release, type Source } from "../base/stream.ts";
+import { decoderWantedMore, inBrowser } from "../runtime/fetching.ts";
 import type { Call } from "./call.ts";
+import { decompressed, formatOf } from "./decompress.ts";
+import { networkError } from "./network-error.ts";
+import { lengthIn } from "./payload.ts";
 import { ClientResponse, type Head, headOnly } from "./response.ts";
-import { networkError } from "./transport.ts";
 
 const MAX_BUFFERED = 256 * 1024 * 1024;
 const CUT_SHORT = "got a reply that was cut short";
 
-/** The length of the body as it will be read, if the head tells it. */
-function knownLength({ method, response: { headers } }: Head): number | undefined {
-  const length = method === "HEAD" || headers.has("content-encoding")
-    ? null
-    : headers.get("content-length");
-  return length === null ? undefined : Number(length);
+/**
+ * The length of the body as it will be read, if the head tells it. `Transfer-Encoding` overrides
+ * `Content-Length` (RFC 9112 section 6.3).
+ */
+function knownLength({ method, response: { headers } }: Head, asSent: boolean): number | undefined {
+  if (method === "HEAD" || headers.has("transfer-encoding")) return undefined;
+  if (!asSent && headers.has("content-encoding")) return undefined;
+  return lengthIn(headers.get("content-length"));
 }
 
-/** The chunks of the body. Only the time spent waiting for one counts as silence. */
-export function chunksOf(call: Call, head: Head, maxBytes: number): Source<Bytes> {
-  const total = knownLength(head);
+/**
+ * The chunks of the body. Only the time spent waiting for one counts as silence. With `asArchive`,
+ * gzip is part of the content.
+ */
+export function chunksOf(
+  call: Call,
+  head: Head,
+  maxBytes: number,
+  asArchive = false,
+): Source<Bytes> {
+  const { headers, body } = head.response;
+  const isKept = asArchive && /^(?:x-)?gzip$/i.test(headers.get("content-encoding") ?? "");
+  const total = knownLength(head, isKept);
   const tooLarge = (): Error =>
-    call.error("too-large", `gave more than maxBytes (${maxBytes})`, { response: headOnly(head) });
-  if (total !== undefined && total > maxBytes && head.response.body) {
+    call.error("too-large", `gave more than maxBytes (${maxBytes})`, {
+      response: headOnly(head),
+    });
+  if (total !== undefined && total > maxBytes && body) {
     release(head.response);
     throw tooLarge();
   }
-  const source = open(head.response.body ?? []);
+  const format = isKept ? undefined : formatOf(headers);
+  const raw = open(body ?? []) as Source<Bytes>;
+  const source = format ? decompressed(raw, format) : raw;
   call.signal.addEventListener("abort", source.cancel);
   let loaded = 0;
-  call.rest();
+  const failed = (error: unknown): IteratorResult<unknown> => {
+    const mayBeEmpty = loaded === 0 && !lengthIn(headers.get("content-length"));
+    if (mayBeEmpty && decoderWantedMore(error)) return { done: true, value: undefined };
+    throw networkError(call, error, CUT_SHORT, headOnly(head));
+  };
   return {
     cancel: source.cancel,
     async next() {
       call.heard();
-      const result = await call.guard(source.next()).catch((error) => {
-        throw networkError(call, error, CUT_SHORT, headOnly(head));
-      });
+      const result = await call.guard(source.next()).catch(failed);
       call.rest();
       if (result.done) return result;
       const value = chunkBytes(result.value);
-      if ((loaded += value.length) > maxBytes) throw tooLarge();
+      loaded += value.length;
+      if (loaded > maxBytes) throw tooLarge();
       call.options.onProgress?.({ direction: "download", loaded, total });
       return { value };
     },
@@ -48,20 +70,27 @@ export function chunksOf(call: Call, head: Head, maxBytes: number): Source<Bytes
 }
 
 /** The whole reply. */
-export async function collect(call: Call, head: Head): Promise<ClientResponse> {
-  const { maxBytes = MAX_BUFFERED, onProgress, fetch } = call.options;
+export function collect(call: Call, head: Head): Promise<ClientResponse> {
+  const { maxBytes = MAX_BUFFERED, onProgress, fetch, use, charset } = call.options;
   // A real connection cannot deliver more than its declared length, so there is nothing to count.
-  if (!onProgress && !fetch && knownLength(head)! <= maxBytes) {
-    try {
-      return new ClientResponse(head, await head.response.bytes());
-    } catch (error) {
-      throw networkError(call, error, CUT_SHORT, headOnly(head));
-    }
-  }
+  const isPlain = !onProgress && !fetch && !use && !hidesHeaders(head.response);
+  if (!isPlain || !(knownLength(head, false)! <= maxBytes)) return count(call, head, maxBytes);
+  return head.response.bytes().then(
+    (body) => new ClientResponse(head, body, charset),
+    (error) => Promise.reject(networkError(call, error, CUT_SHORT, headOnly(head))),
+  );
+}
+
+/** A page sees the `Content-Length` of another origin's reply, but not its `Content-Encoding`. */
+function hidesHeaders(response: Response): boolean {
+  return inBrowser() && response.type === "cors";
+}
+
+async function count(call: Call, head: Head, maxBytes: number): Promise<ClientResponse> {
   const source = chunksOf(call, head, maxBytes);
   const body = new Collector();
   for (let result = await source.next(); !result.done; result = await source.next()) {
     body.add(result.value);
   }
-  return new ClientResponse(head, body.bytes());
+  return new ClientResponse(head, body.bytes(), call.options.charset);
 }

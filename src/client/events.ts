@@ -1,57 +1,65 @@
-/** Reads server-sent events (HTML Standard, "Interpreting an event stream"). */
+/** A reply as server-sent events, over one connection or many. */
 
-import type { Bytes } from "../base/bytes.ts";
+import { checkOptions } from "../base/known-options.ts";
+import {
+  type ClientEvent,
+  type EventCursor,
+  MAX_EVENT,
+  readEvents,
+} from "../protocol/event-reader.ts";
+import { lastEventId, reconnecting } from "../protocol/reconnect.ts";
+import { mediaTypeOf } from "../protocol/text.ts";
+import { ClientError, failure } from "./error.ts";
+import { merge } from "./options.ts";
+import { isPassing, retryAfter } from "./retry.ts";
+import { sendStreamed, type Spec } from "./send.ts";
 
-/** A server-sent event, as it was received. */
-export interface ClientEvent {
-  /** Its name, or `"message"`. */
-  event: string;
-  /** Its text. */
-  data: string;
-  /** The last id that the stream has given, or `""`. */
-  id: string;
-  /** The last delay for reconnecting that the stream has asked for, in milliseconds. */
-  retry?: number;
+/** Options of a builder's `events`. */
+export interface ClientEventsOptions {
+  /**
+   * Connect again when the stream ends, breaks, falls silent or gets a 5xx, and send
+   * `Last-Event-ID`. A 204 ends it, and a 4xx throws. Default: `false`.
+   */
+  reconnect?: boolean;
 }
 
-/** `tooLarge` is thrown when one event is longer than `maxLength`. */
-export async function* readEvents(
-  stream: ReadableStream<Bytes>,
-  maxLength: number,
-  tooLarge: () => Error,
+export async function* eventsOf(
+  spec: Spec,
+  options: ClientEventsOptions | undefined,
 ): AsyncGenerator<ClientEvent, void> {
-  const decoder = new TextDecoder();
-  let partial = "";
-  let afterCr = false;
-  let event = "", id = "", data = "";
-  let retry: number | undefined;
-  for await (const chunk of stream) {
-    let text = decoder.decode(chunk, { stream: true });
-    if (text === "") continue;
-    // A CRLF may be split over two chunks.
-    if (afterCr && text[0] === "\n") text = text.slice(1);
-    afterCr = text.endsWith("\r");
-    const lines = text.split(/\r\n|\r|\n/);
-    lines[0] = partial + lines[0];
-    partial = lines.pop()!;
-    for (const line of lines) {
-      const [, name, value] = /^([^:]*):? ?(.*)$/s.exec(line)!;
-      if (line === "") {
-        if (data !== "") {
-          yield {
-            event: event || "message",
-            data: data.slice(0, -1),
-            id,
-            ...(retry !== undefined && { retry }),
-          };
-        }
-        event = data = "";
-      } else if (name === "data") data += `${value}\n`;
-      else if (name === "event") event = value;
-      else if (name === "id" && !value.includes("\0")) id = value;
-      else if (name === "retry" && /^\d+$/.test(value)) retry = Number(value);
-      if (data.length > maxLength) throw tooLarge();
-    }
-    if (data.length + partial.length > maxLength) throw tooLarge();
+  checkOptions("events", options, { reconnect: "boolean!" });
+  if (!options?.reconnect) return yield* await connect(spec, {}) ?? [];
+  const feed = { connect: (cursor: EventCursor) => connect(spec, cursor), waitAfter };
+  yield* reconnecting(feed, spec.options.signal);
+}
+
+/** The events of one connection, or `undefined` for a 204. */
+async function connect(
+  { method, url, options }: Spec,
+  cursor: EventCursor,
+): Promise<AsyncIterable<ClientEvent> | undefined> {
+  const headers: Record<string, string | null> = {
+    accept: options.headers?.accept ?? "text/event-stream",
+  };
+  const id = lastEventId(cursor);
+  if (id !== undefined) headers["last-event-id"] = id || null;
+  const spec = { method, url, options: merge(options, { headers }) };
+  const { response, stream } = await sendStreamed(spec, Infinity);
+  const refuse = (code: "parse" | "too-large", what: string): Error =>
+    failure({ method, url: response.url }, code, what, { response });
+  const type = mediaTypeOf(response.headers.get("content-type"));
+  if (type !== "text/event-stream" || response.status === 204) {
+    await stream.cancel();
+    if (response.status === 204) return undefined;
+    throw refuse("parse", `gave ${type || "no type"}, not text/event-stream`);
   }
+  const limit = options.maxBytes ?? MAX_EVENT;
+  const tooLarge = (): Error => refuse("too-large", `gave an event over maxBytes (${limit})`);
+  return readEvents(stream, limit, tooLarge, cursor);
+}
+
+function waitAfter(error: unknown): number | undefined {
+  if (isPassing(error)) return 0;
+  const isOutage = error instanceof ClientError && error.code === "status" && error.status! >= 500;
+  return isOutage ? retryAfter(error.response!.headers) ?? 0 : undefined;
 }

@@ -1,16 +1,18 @@
 /** One attempt: a request, then its redirects and Digest challenges, with the jar at every hop. */
 
 import { release } from "../base/stream.ts";
+import { inBrowser } from "../runtime/fetching.ts";
 import { answerDigest, type Challenge, pickDigest, preemptive } from "./auth.ts";
 import type { Call } from "./call.ts";
 import { type Auth, withoutCredentials } from "./options.ts";
 import { type Head, headOnly } from "./response.ts";
-import { takeLogin } from "./target.ts";
+import { requestTarget, takeLogin } from "./target.ts";
 import { type Hop, transmit } from "./transport.ts";
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** One answer, and one more if the server says that its nonce was stale. */
 const MAX_CHALLENGES = 2;
+const ONLY_ONCE = "but its body is a stream that cannot be sent again: pass a Blob or bytes";
 
 export async function follow(call: Call, first: Hop, auth: Auth | undefined): Promise<Head> {
   const { jar, redirects = 20 } = call.options;
@@ -22,7 +24,7 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     const { method, url } = hop;
     const authorization = auth &&
       (challenge && "digest" in auth
-        ? answerDigest(challenge, auth.digest, method, url.pathname + url.search)
+        ? answerDigest(challenge, auth.digest, method, requestTarget(url))
         : preemptive(auth));
     const stored = jar && await call.guard(jar.getCookieHeader(url.href));
     const cookie = stored && [hop.headers?.cookie, stored].filter(Boolean).join("; ");
@@ -31,30 +33,33 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
       : hop.headers;
     const response = await transmit(call, headers === hop.headers ? hop : { ...hop, headers });
     const head: Head = { method: first.method, url: url.href, response };
+    if (inBrowser()) return followedByBrowser(call, head);
+    const { status } = response;
     if (jar) {
       for (const line of response.headers.getSetCookie()) {
         await call.guard(jar.setCookie(line, url.href));
       }
     }
 
-    if (response.status === 401 && auth && "digest" in auth && answered < MAX_CHALLENGES) {
+    if (status === 401 && auth && "digest" in auth && answered < MAX_CHALLENGES) {
       challenge = pickDigest(response.headers.get("www-authenticate"));
-      if (!challenge || (answered++ > 0 && challenge.params.stale?.toLowerCase() !== "true")) {
-        return head;
-      }
+      const isRefusal = answered > 0 && challenge?.params.stale?.toLowerCase() !== "true";
+      if (!challenge || isRefusal) return head;
+      answered++;
       release(response);
       if (!hop.payload?.once) continue;
       throw call.error(
         "status",
-        "got a Digest challenge, but its body is a stream that cannot be sent again",
+        `got a Digest challenge, ${ONLY_ONCE}`,
         { response: headOnly(head) },
       );
     }
-    if (redirects === 0 || !REDIRECTS.has(response.status) || !response.headers.has("location")) {
+    if (redirects === 0 || !REDIRECTS.has(status) || !response.headers.has("location")) {
       return head;
     }
     release(response);
-    if (++followed > redirects) {
+    followed++;
+    if (followed > redirects) {
       throw call.error("redirects", `was redirected more than ${redirects} times`, {
         response: headOnly(head),
       });
@@ -64,6 +69,13 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     challenge = undefined;
     answered = 0;
   }
+}
+
+/** A browser follows redirects and keeps cookies by itself, and shows neither to a script. */
+function followedByBrowser(call: Call, head: Head): Head {
+  const { type, redirected, url } = head.response;
+  if (type !== "opaqueredirect") return redirected ? { ...head, url } : head;
+  throw call.error("redirects", "was redirected, which a browser hides: leave out redirects: 0");
 }
 
 /** The request that a redirect asks for (RFC 9110 section 15.4). */
@@ -81,12 +93,21 @@ function redirected(call: Call, hop: Hop, head: Head): Hop {
     throw refuse("to what is not an http or https URL");
   }
   takeLogin(url);
-  const headers = url.origin === hop.url.origin ? hop.headers : withoutCredentials(hop.headers);
+  const stays = url.origin === hop.url.origin;
+  const headers = stays ? hop.headers : withoutCredentials(hop.headers);
+  const atHome = hop.atHome && stays;
   const becomesGet = status === 303 ? hop.method !== "HEAD" : status < 303 && hop.method === "POST";
   if (!becomesGet) {
-    if (hop.payload?.once) throw refuse("but its body is a stream that cannot be sent again");
-    return { ...hop, url, headers };
+    if (hop.payload?.once) throw refuse(ONLY_ONCE);
+    return { ...hop, url, headers, atHome };
   }
   const kept = Object.entries(headers ?? {}).filter(([name]) => !name.startsWith("content-"));
-  return { method: "GET", url, headers: Object.fromEntries(kept), payload: undefined };
+  return {
+    ...hop,
+    method: "GET",
+    url,
+    headers: Object.fromEntries(kept),
+    payload: undefined,
+    atHome,
+  };
 }

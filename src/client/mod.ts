@@ -7,9 +7,11 @@
 export { http, type RequestBuilder } from "./builder.ts";
 export { Client } from "./client.ts";
 export { ClientError, type ClientErrorCode } from "./error.ts";
-export type { ClientEvent } from "./events.ts";
+export type { ClientEvent } from "../protocol/event-reader.ts";
+export type { ClientEventsOptions } from "./events.ts";
 export type {
   Auth,
+  ClientMiddleware,
   ClientOptions,
   FilePart,
   Jar,
@@ -17,5 +19,5 @@ export type {
   RequestOptions,
   RetryOptions,
 } from "./options.ts";
-export type { ClientResponse } from "./response.ts";
+export type { ClientResponse, OpenResponse } from "./response.ts";
 export { request, slurp, spit } from "./shortcuts.ts";

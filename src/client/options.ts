@@ -15,8 +15,8 @@ export interface FilePart {
   path?: string | URL;
   /** The content. */
   data?: string | Uint8Array | Blob;
-  /** Default: the file's own name. */
-  filename?: string;
+  /** Default: the file's own name. With `null` it has none, and is a field with a type. */
+  filename?: string | null;
   /** Default: that of the `Blob`, else by the name's extension. */
   type?: string;
 }
@@ -40,7 +40,18 @@ export interface RetryOptions {
   statuses?: readonly number[];
   /** Milliseconds before the first retry. It doubles each time, up to 10 s. Default: 200. */
   delay?: number;
+  /** Milliseconds for one attempt, inside the call's own `timeout`. Default: no limit. */
+  timeout?: number;
 }
+
+/**
+ * Runs around one attempt and all its redirects. It passes a request to `next`, and returns the
+ * response, or one of its own. To call `next` twice, pass `request.clone()` the first time.
+ */
+export type ClientMiddleware = (
+  request: Request,
+  next: (request: Request) => Promise<Response>,
+) => Response | Promise<Response>;
 
 /** How far a transfer has come. */
 export interface Progress {
@@ -62,7 +73,7 @@ export interface Jar {
 
 /** Options of a request. Each is also a method of the builder. */
 export interface ClientOptions {
-  /** What relative URLs are appended to. */
+  /** What relative URLs are appended to. In a browser it may be relative to the page. */
   baseUrl?: string | URL;
   /** Added to earlier headers. `undefined` or `null` removes one. */
   headers?: HeadersInit | Record<string, string | number | null | undefined>;
@@ -76,8 +87,8 @@ export interface ClientOptions {
   multipart?: Record<string, Part | readonly Part[]> | FormData;
   /** The `Content-Type`. Default: by the kind of body. */
   contentType?: string;
-  /** Default: the user and password of the URL, if it has them. */
-  auth?: Auth;
+  /** Default: the user and password of the URL, if it has them. `null` removes the client's. */
+  auth?: Auth | null;
   /** Milliseconds for all attempts, or of silence when streaming. Default: 30,000. */
   timeout?: number;
   /** How many more times to try an idempotent request. Default: 0. */
@@ -90,7 +101,19 @@ export interface ClientOptions {
   proxy?: string | URL;
   /** Further authorities to trust, as PEM text. */
   caCerts?: string | readonly string[];
-  /** The most bytes of a reply, decompressed. Default: 256 MiB, and none for `stream` and `saveTo`. */
+  /** A client certificate, as PEM text. It needs `key`, and is shown only to the URL's origin. */
+  cert?: string;
+  /** The private key of `cert`, as PEM text. */
+  key?: string;
+  /** A Unix socket to connect to, in place of the URL's host. It needs `-R` and `-W` too. */
+  socketPath?: string;
+  /** The `Host` to send. Default: the URL's host. */
+  hostHeader?: string;
+  /** The charset of a reply that declares none, or a wrong one. Default: its own, else UTF-8. */
+  charset?: string;
+  /** Middleware around each attempt, the outermost first. Added to earlier middleware. */
+  use?: readonly ClientMiddleware[];
+  /** The most bytes of a reply, decompressed. Default: 256 MiB, and none for a streamed one. */
   maxBytes?: number;
   /** Aborts the request. */
   signal?: AbortSignal;
@@ -114,22 +137,21 @@ export interface Merged extends ClientOptions {
   query?: Record<string, unknown>;
 }
 
-/** Names from other clients, which would otherwise be dropped without a word. */
-const CALLED_HERE = new Map([["json", "body"], ["data", "body"], ["searchParams", "query"], [
-  "prefixUrl",
-  "baseUrl",
-], ["baseURL", "baseUrl"]]);
-
 const NO_BODY = { body: undefined, form: undefined, multipart: undefined };
 
 /** Fields as a record, with repeated keys as arrays. */
 export function recordOf(fields: Fields): Record<string, unknown> {
   const record: Record<string, unknown> = Object.create(null);
   if (typeof fields !== "object") {
-    throw new TypeError(`A query or form is an object, not a ${typeof fields}`);
+    throw new TypeError(
+      `A query or form is an object or a URLSearchParams, not a ${typeof fields}`,
+    );
   }
-  if (fields instanceof URLSearchParams) {
-    for (const [key, value] of fields) ((record[key] ??= []) as string[]).push(value);
+  if (fields instanceof URLSearchParams || fields instanceof FormData || fields instanceof Map) {
+    for (const [key, value] of fields) {
+      record[key] ??= [];
+      (record[key] as unknown[]).push(...[value].flat());
+    }
   } else {
     for (const [key, value] of Object.entries(fields)) {
       record[key] = Array.isArray(value) ? [...value] : value;
@@ -144,9 +166,6 @@ export function merge(base: Merged, more: ClientOptions): Merged {
   if (bodies > 1) throw new TypeError("Give only one of body, form and multipart");
   const merged: Record<string, unknown> = bodies === 1 ? { ...base, ...NO_BODY } : { ...base };
   for (const key in more) {
-    if (CALLED_HERE.has(key)) {
-      throw new TypeError(`There is no option ${key}: use ${CALLED_HERE.get(key)}`);
-    }
     const value = more[key as keyof ClientOptions];
     if (value !== undefined) merged[key] = value;
   }
@@ -154,6 +173,7 @@ export function merge(base: Merged, more: ClientOptions): Merged {
     merged.query = Object.assign(Object.create(null), base.query, recordOf(more.query));
   }
   if (more.headers) merged.headers = mergeHeaders(base.headers, more.headers);
+  if (more.use) merged.use = [...base.use ?? [], ...more.use];
   return merged;
 }
 
@@ -178,7 +198,12 @@ function mergeHeaders(
 const CREDENTIAL =
   /auth|cookie|token|secret|api-?key|(?:access|subscription)-key|password|session|credential|signature/;
 
+/** Whether a header's name, in lower case, suggests that it carries a secret. */
+export function isCredential(name: string): boolean {
+  return CREDENTIAL.test(name);
+}
+
 /** `headers` without those that carry credentials, which must not reach another origin. */
 export function withoutCredentials(headers: Record<string, string> = {}): Record<string, string> {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !CREDENTIAL.test(name)));
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !isCredential(name)));
 }

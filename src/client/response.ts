@@ -1,6 +1,6 @@
 import { parseCookies } from "../protocol/cookies.ts";
 import { reasonPhrase } from "../protocol/errors.ts";
-import { decodeText, mediaTypeOf, TextError } from "../protocol/text.ts";
+import { decodeText, isJsonType, mediaTypeOf, TextError } from "../protocol/text.ts";
 import { failure } from "./error.ts";
 
 /** A reply whose body has not been read. */
@@ -11,17 +11,26 @@ export interface Head {
   readonly response: Response;
 }
 
+/** A reply whose head has come, and whose body is still arriving. */
+export interface OpenResponse
+  extends Pick<ClientResponse, "status" | "message" | "ok" | "url" | "headers" | "cookies"> {
+  /** The body, decompressed. Read it to the end, or cancel it. */
+  readonly body: ReadableStream<Uint8Array<ArrayBuffer>>;
+}
+
 /** A reply with its whole body. */
 export class ClientResponse {
   readonly #head: Head;
+  readonly #charset: string | undefined;
   /** The status. */
   readonly status: number;
   /** The body, decompressed. */
   readonly body: Uint8Array<ArrayBuffer>;
 
   /** @internal */
-  constructor(head: Head, body: Uint8Array<ArrayBuffer>) {
+  constructor(head: Head, body: Uint8Array<ArrayBuffer>, charset?: string) {
     this.#head = head;
+    this.#charset = charset;
     this.status = head.response.status;
     this.body = body;
   }
@@ -57,10 +66,23 @@ export class ClientResponse {
   /** The body as text, by its byte-order mark or charset. Throws if the bytes do not fit it. */
   text(): string {
     try {
-      return decodeText(this.body, this.headers.get("content-type"));
+      return this.#decode();
     } catch (cause) {
       if (!(cause instanceof TextError)) throw cause;
-      throw failure(this.#head, "parse", `gave a body that ${cause.message}`, { response: this });
+      const what = `gave a body that ${cause.fault}: set the option charset, or read it as bytes`;
+      throw failure(this.#head, "parse", what, { response: this });
+    }
+  }
+
+  #decode(): string {
+    const type = this.headers.get("content-type");
+    try {
+      return decodeText(this.body, type, this.#charset);
+    } catch (error) {
+      // JSON is UTF-8 (RFC 8259 section 8.1), so a charset that nobody knows need not stop it.
+      const isUnknown = error instanceof TextError && error.unsupported;
+      if (!isUnknown || !isJsonType(mediaTypeOf(type))) throw error;
+      return decodeText(this.body, null);
     }
   }
 

@@ -1,29 +1,37 @@
 /** Whether and when to try again. */
 
 import { delay, wholeNumber } from "../base/options.ts";
+import { ClientError } from "./error.ts";
 import type { RetryOptions } from "./options.ts";
 
 const MAX_BACK_OFF = 10_000;
 
-/** The options with their defaults, or `undefined` if a request with `method` is not repeated. */
+/** The options with their defaults. The limit is 0 for a request that must not be repeated. */
 export function retryPolicy(
   retry: number | RetryOptions | undefined,
   method: string,
+  sentOnce = false,
 ): Required<RetryOptions> | undefined {
   if (retry === undefined) return undefined;
   const options = typeof retry === "object" ? retry : { limit: retry };
   const {
-    limit = 2,
     methods = ["GET", "HEAD", "PUT", "DELETE", "OPTIONS"],
     statuses = [408, 429, 500, 502, 503, 504],
   } = options;
-  const policy = {
-    limit: wholeNumber(0, "retry", limit),
+  const limit = wholeNumber(0, "retry", options.limit ?? 2);
+  const mayRepeat = !sentOnce && methods.some((name) => name.toUpperCase() === method);
+  return {
+    limit: mayRepeat ? limit : 0,
     methods,
     statuses,
     delay: delay("retry.delay", options.delay ?? 200, 0),
+    timeout: options.timeout === undefined ? Infinity : delay("retry.timeout", options.timeout),
   };
-  return methods.some((name) => name.toUpperCase() === method) ? policy : undefined;
+}
+
+/** Whether `error` is a failure of the network that another try may not meet. */
+export function isPassing(error: unknown): boolean {
+  return error instanceof ClientError && /^(?:connect|dns|timeout)$/.test(error.code);
 }
 
 /** Between half and all of a doubling delay, so that clients that failed together spread out. */
@@ -35,10 +43,7 @@ export function backOff(policy: Required<RetryOptions>, retriesSoFar: number): n
 /** The milliseconds that `Retry-After` asks for (RFC 9110 section 10.2.3), if it is well formed. */
 export function retryAfter(headers: Headers): number | undefined {
   const value = headers.get("retry-after") ?? "";
-  const wait = /^\d+$/.test(value)
-    ? Number(value) * 1000
-    : / GMT$/.test(value)
-    ? Date.parse(value) - Date.now()
-    : NaN;
-  return Number.isNaN(wait) ? undefined : Math.max(wait, 0);
+  if (/^\d+$/.test(value)) return Number(value) * 1000;
+  const date = value.endsWith(" GMT") ? Date.parse(value) : NaN;
+  return Number.isNaN(date) ? undefined : Math.max(date - Date.now(), 0);
 }

@@ -1,18 +1,20 @@
 /** The one path that every way of making a request takes. */
 
 import type { Bytes } from "../base/bytes.ts";
-import { checkValue, TOKEN } from "../protocol/fields.ts";
-import { printable } from "../base/log.ts";
+import { consoleLog, printable, reportOnce } from "../base/log.ts";
 import { atLeast, show, wholeNumber } from "../base/options.ts";
 import { byteStream, release } from "../base/stream.ts";
+import { checkValue, TOKEN } from "../protocol/fields.ts";
 import { Call } from "./call.ts";
+import { isArchiveName } from "./decompress.ts";
 import { chunksOf, collect } from "./download.ts";
-import { ClientError, failure } from "./error.ts";
+import { failure } from "./error.ts";
 import { follow } from "./follow.ts";
-import type { Merged } from "./options.ts";
+import { followThrough } from "./middleware.ts";
+import type { Auth, Merged } from "./options.ts";
 import { payloadOf } from "./payload.ts";
 import { type ClientResponse, type Head, headOnly } from "./response.ts";
-import { backOff, retryAfter, retryPolicy } from "./retry.ts";
+import { backOff, isPassing, retryAfter, retryPolicy } from "./retry.ts";
 import { resolveUrl, takeLogin } from "./target.ts";
 
 /** All that describes a request. */
@@ -20,6 +22,8 @@ export interface Spec {
   readonly method: string;
   readonly url: string;
   readonly options: Merged;
+  /** The file that the reply is for. Its name tells whether gzip is part of the content. */
+  saveAs?: string | URL;
 }
 
 /** A reply whose body is still arriving. */
@@ -36,43 +40,41 @@ async function perform<Result>(
   streaming: boolean,
   read: (call: Call, head: Head) => Result | Promise<Result>,
 ): Promise<Result> {
-  checkOptions(method, options);
+  checkRequest(method, options);
   const url = resolveUrl(reference, options.baseUrl, options.query);
   const login = takeLogin(url);
-  const auth = options.auth ?? (login && { basic: login });
-  const { contentType } = options;
-  const headers = contentType
-    ? { ...options.headers, "content-type": checkValue("content-type", contentType) }
-    : options.headers;
-  const prepared = payloadOf(options);
+  const auth: Auth | undefined = options.auth ?? (login && { basic: login });
+  const headers = headersOf(options);
+  const prepared = payloadOf(options, headers);
   const payload = prepared instanceof Promise ? await prepared : prepared;
   if (payload && (method === "GET" || method === "HEAD")) {
-    throw new TypeError(`A ${method} request cannot have a body`);
+    throw new TypeError(`A ${method} request cannot have a body: use query, or POST`);
   }
-  const policy = payload?.once ? undefined : retryPolicy(options.retry, method);
+  const policy = retryPolicy(options.retry, method, payload?.once === true);
+  const attempt = options.use?.length ? followThrough : follow;
 
   const call = new Call(method, url.href, options, streaming);
   try {
     for (let retries = 0;; retries++) {
       const mayRetry = policy !== undefined && retries < policy.limit;
-      let wait: number | undefined;
+      let wait = mayRetry ? backOff(policy, retries) : Infinity;
+      if (policy) call.limitAttempt(policy.timeout);
       try {
-        const head = await follow(call, { method, url, headers, payload }, auth);
+        const hop = { method, url, headers, payload, atHome: true, signal: call.signal };
+        const head = await attempt(call, hop, auth);
         const failed = mayRetry && policy.statuses.includes(head.response.status);
-        wait = failed ? retryAfter(head.response.headers) : undefined;
-        // If the server asks for more time than there is, its answer says more than a timeout would.
-        if (!failed || wait! >= call.timeLeft) {
+        if (failed) wait = retryAfter(head.response.headers) ?? wait;
+        // If there is no time for the wait, the server's answer says more than a timeout would.
+        if (!failed || wait >= call.timeLeft) {
           const result = await read(call, head);
           if (!streaming) call.end();
           return result;
         }
         release(head.response);
       } catch (error) {
-        const passing = error instanceof ClientError &&
-          (error.code === "connect" || error.code === "dns");
-        if (!mayRetry || !passing) throw error;
+        if (!isPassing(error) || call.isOver || wait >= call.timeLeft) throw error;
       }
-      await call.sleep(wait ?? backOff(policy!, retries));
+      await call.sleep(wait);
     }
   } catch (error) {
     call.fail(error);
@@ -80,12 +82,30 @@ async function perform<Result>(
   }
 }
 
-function checkOptions(method: string, { redirects, maxBytes }: Merged): void {
-  if (!TOKEN.test(method) || /^(?:CONNECT|TRACE|TRACK)$/.test(method)) {
+function checkRequest(method: string, { redirects, maxBytes }: Merged): void {
+  if (method !== "GET" && (!TOKEN.test(method) || /^(?:CONNECT|TRACE|TRACK)$/.test(method))) {
     throw new TypeError(`${show(method)} is not a method that fetch can send`);
   }
   if (redirects !== undefined) wholeNumber(0, "redirects", redirects);
   if (maxBytes !== undefined) atLeast(0, "maxBytes", maxBytes);
+}
+
+/** The headers to send. One that will not arrive as it was written is reported. */
+function headersOf({ headers, contentType, auth, hostHeader, fetch }: Merged): Merged["headers"] {
+  if (auth && headers?.authorization !== undefined) {
+    reportOnce(
+      consoleLog,
+      "The option auth replaces a request's Authorization header. To send the header, add auth(null)",
+    );
+  }
+  if (headers?.host !== undefined && hostHeader === undefined && !fetch) {
+    reportOnce(
+      consoleLog,
+      "A Host among a request's headers is not sent: use the option hostHeader",
+    );
+  }
+  if (!contentType) return headers;
+  return { ...headers, "content-type": checkValue("content-type", contentType) };
 }
 
 /** The whole reply, whatever its status. */
@@ -102,11 +122,14 @@ export function requireSuccess(method: string, response: ClientResponse): Client
 
 /** The reply as a stream. Unless `anyStatus`, a status of 400 or more throws. */
 export function sendStreamed(spec: Spec, maxBytes: number, anyStatus = false): Promise<Streamed> {
-  return perform(spec, true, async (call, head) => {
+  const asArchive = spec.saveAs !== undefined && isArchiveName(spec.saveAs);
+  return perform(asArchive ? undecoded(spec) : spec, true, async (call, head) => {
     if (head.response.status >= 400 && !anyStatus) {
       requireSuccess(spec.method, await collect(call, head));
     }
-    const source = chunksOf(call, head, maxBytes);
+    const source = chunksOf(call, head, maxBytes, asArchive);
+    call.handOver();
+    if (!head.response.body) call.end();
     const stream = byteStream({
       async next() {
         try {
@@ -125,4 +148,10 @@ export function sendStreamed(spec: Spec, maxBytes: number, anyStatus = false): P
     });
     return { response: headOnly(head), stream };
   });
+}
+
+/** A `fetch` that asks for no coding undoes none, so an archive arrives as the server has it. */
+function undecoded(spec: Spec): Spec {
+  const headers = { ...spec.options.headers, "accept-encoding": "identity" };
+  return { ...spec, options: { ...spec.options, headers } };
 }

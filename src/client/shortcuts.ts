@@ -17,9 +17,12 @@ import { requireSuccess } from "./send.ts";
  * ```
  */
 export async function request(options: RequestOptions): Promise<ClientResponse> {
-  if (options?.url === undefined) throw new TypeError("request takes an object with a url");
+  if (options?.url === undefined) {
+    throw new TypeError('request takes an object with a url: request({ url: "https://…" })');
+  }
+  const { url, method, ...rest } = options;
   const hasBody = (options.body ?? options.form ?? options.multipart ?? undefined) !== undefined;
-  return await http(options.method ?? (hasBody ? "POST" : "GET"), options.url, options).send();
+  return await http(method ?? (hasBody ? "POST" : "GET"), url, rest).send();
 }
 
 /** GETs a URL as text. Throws for a status of 400 or more. */
@@ -33,7 +36,8 @@ export async function spit(
   body?: unknown,
   options: ClientOptions & { method?: string } = {},
 ): Promise<string> {
-  return await http(options.method ?? "POST", url, options).body(body).text();
+  const { method, ...rest } = options;
+  return await http(method ?? "POST", url, rest).body(body).text();
 }
 
 /** For `Url.download`, which wants the status even when it is a failure. */

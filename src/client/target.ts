@@ -1,6 +1,7 @@
 /** The URL that a request goes to. */
 
 import { percentDecode, queryEncode } from "../../query.ts";
+import { pageUrl } from "../runtime/fetching.ts";
 import { publicUrl } from "./error.ts";
 import { type Fields, recordOf } from "./options.ts";
 
@@ -8,15 +9,22 @@ const ABSOLUTE = /^\s*[a-z][a-z\d+.-]*:\/\//i;
 
 /** As `queryEncode`, but in the given order and with an array as a repeated key. */
 export function encodeFields(fields: Fields): string {
-  return Object.entries(recordOf(fields))
-    .flatMap(([key, value]) => [value].flat().map((item) => queryEncode({ [key]: item })))
-    .filter(Boolean).join("&");
+  const pairs: string[] = [];
+  for (const [key, value] of Object.entries(recordOf(fields))) {
+    for (const item of [value].flat()) {
+      if (item instanceof Blob) {
+        throw new TypeError(`The field "${key}" is a file, which only multipart can carry`);
+      }
+      pairs.push(queryEncode({ [key]: item }));
+    }
+  }
+  return pairs.filter(Boolean).join("&");
 }
 
 function parse(text: string): URL {
   try {
     // Deno's `URL.parse` lacks the short way that its constructor has for plain URLs.
-    const url = new URL(text);
+    const url = new URL(text, pageUrl());
     if (url.protocol === "http:" || url.protocol === "https:") return url;
   } catch { /* Its own error would quote the secrets in the URL. */ }
   const hint = ABSOLUTE.test(text) ? "" : ': start it with "https://", or set baseUrl';
@@ -48,7 +56,12 @@ function addQuery(url: URL, query: string): void {
 /** Whether `reference` names an origin other than that of `baseUrl`. */
 export function leavesBase(reference: string, baseUrl: string | URL | undefined): boolean {
   return baseUrl !== undefined && ABSOLUTE.test(reference) &&
-    URL.parse(reference)?.origin !== URL.parse(baseUrl)?.origin;
+    URL.parse(reference)?.origin !== URL.parse(baseUrl, pageUrl())?.origin;
+}
+
+/** The path and query as they are sent. `search` would drop a "?" that has nothing after it. */
+export function requestTarget({ href, origin }: URL): string {
+  return href.slice(origin.length).replace(/#.*/s, "");
 }
 
 /** Removes the user and password from `url`, and returns them decoded. */
@@ -57,6 +70,7 @@ export function takeLogin(url: URL): [string, string] | undefined {
   const [user, password] = [url.username, url.password].map((part) =>
     percentDecode(part.replaceAll("+", "%2B"))
   );
-  url.username = url.password = "";
+  url.username = "";
+  url.password = "";
   return [user, password];
 }

@@ -5,20 +5,28 @@ export class TextError extends Error {
   override name = "TextError";
   /** Whether the charset is unknown here, rather than the bytes being wrong for it. */
   readonly unsupported: boolean;
+  /** The message without its advice, which is for the sender. */
+  readonly fault: string;
 
-  constructor(message: string, unsupported = false) {
-    super(message);
+  constructor(fault: string, unsupported = false, advice = "") {
+    super(fault + advice);
+    this.fault = fault;
     this.unsupported = unsupported;
   }
 }
 
 const PARAMETER = /;\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
+/** With the names that MySQL and Python give it. */
+const UTF8_NAMES = /^'?utf[-_]?8(?:mb[34]|[-_]sig)?'?$/i;
 const utf8 = new TextDecoder("utf-8", { fatal: true });
 const lenientUtf8 = new TextDecoder();
 
-/** The media type of a `Content-Type`, in lower case and without parameters. */
+/**
+ * The media type of a `Content-Type`, in lower case and without parameters. Of a header that was
+ * sent twice it is the first: a page may put any type after `text/plain;,` with no preflight.
+ */
 export function mediaTypeOf(contentType: string | null): string {
-  return contentType?.split(";", 1)[0].trim().toLowerCase() ?? "";
+  return contentType?.split(/[;,]/, 1)[0].trim().toLowerCase() ?? "";
 }
 
 /** Whether a media type is JSON, as `application/json` and `application/problem+json` are. */
@@ -30,12 +38,19 @@ export function isJsonType(mediaType: string): boolean {
 export function parameterOf(header: string | null, name: string): string | undefined {
   if (!header?.includes(";")) return undefined;
   PARAMETER.lastIndex = 0;
-  for (let match; (match = PARAMETER.exec(header));) {
+  for (let match = PARAMETER.exec(header); match; match = PARAMETER.exec(header)) {
     const [, key, quoted, token] = match;
     // Only these two escapes are undone, so that a Windows path keeps its separators.
     if (key.toLowerCase() === name) return quoted?.replace(/\\(["\\])/g, "$1") ?? token.trim();
   }
   return undefined;
+}
+
+/** The charset that a `Content-Type` declares. Of a header that was sent twice it is the last. */
+export function charsetOf(contentType: string | null): string | undefined {
+  if (!contentType?.includes(",")) return parameterOf(contentType, "charset");
+  const values = contentType.match(/(?:"[^"]*"|[^,])+/g) ?? [];
+  return values.map((value) => parameterOf(value, "charset")).findLast(Boolean);
 }
 
 /** The charset that a byte-order mark announces. */
@@ -58,18 +73,19 @@ function looksLikeUtf16(bytes: Uint8Array): boolean {
 /** A decoder that throws on bytes that are wrong for `charset`. */
 export function decoderFor(charset: string): TextDecoder {
   try {
-    return /^utf-?8$/i.test(charset) ? utf8 : new TextDecoder(charset, { fatal: true });
+    if (UTF8_NAMES.test(charset)) return utf8;
+    return new TextDecoder(charset.replace(/^(latin|cp)[-_]/i, "$1"), { fatal: true });
   } catch {
     throw new TextError(`has the unsupported charset ${JSON.stringify(charset)}`, true);
   }
 }
 
 /**
- * Decodes by the byte-order mark, else the charset of `contentType`, else as UTF-8.
+ * Decodes by the byte-order mark, else `known`, else the charset of `contentType`, else as UTF-8.
  * Throws `TextError` rather than guess or put in U+FFFD.
  */
-export function decodeText(bytes: Uint8Array, contentType: string | null): string {
-  const charset = markedCharset(bytes) ?? parameterOf(contentType, "charset");
+export function decodeText(bytes: Uint8Array, contentType: string | null, known?: string): string {
+  const charset = markedCharset(bytes) ?? known ?? charsetOf(contentType);
   if (!charset && looksLikeUtf16(bytes)) {
     throw new TextError("looks like UTF-16, but has no byte-order mark and declares no charset");
   }
@@ -84,7 +100,7 @@ export function decodeWith(decoder: TextDecoder, bytes: Uint8Array): string {
     return text === undefined || text.includes("\ufffd") ? decoder.decode(bytes) : text;
   } catch {
     const name = decoder.encoding.toUpperCase();
-    throw new TextError(`is not valid ${name}; declare its charset in Content-Type`);
+    throw new TextError(`is not valid ${name}`, false, "; declare its charset in Content-Type");
   }
 }
 
@@ -98,7 +114,8 @@ export function decodeEscapes(text: string, decoder: TextDecoder): string {
     let size = 1;
     for (let at = 0; at < run.length; at++) {
       const escaped = run[at] === "%" && /^[\da-f]{2}$/i.test(run.slice(at + 1, at + 3));
-      bytes[size++] = escaped ? parseInt(run.slice(++at, ++at + 1), 16) : run.charCodeAt(at);
+      bytes[size++] = escaped ? parseInt(run.slice(at + 1, at + 3), 16) : run.charCodeAt(at);
+      if (escaped) at += 2;
     }
     return decodeWith(decoder, bytes.subarray(0, size)).slice(1);
   });

@@ -1,4 +1,5 @@
 import { percentEncode, queryEncode } from "../../query.ts";
+import { checkOptions, type OptionTypes } from "../base/known-options.ts";
 import { type Components, splitAuthority, UrlError } from "./split.ts";
 
 /**
@@ -26,8 +27,21 @@ export interface UrlParts {
   fragment?: string;
 }
 
+const PARTS: OptionTypes<UrlParts> = {
+  scheme: "string",
+  authority: "string",
+  user: "string",
+  password: "string",
+  host: "string",
+  port: "number|string",
+  path: "string",
+  query: "string|object",
+  fragment: "string",
+};
+
 /** `base` with the given parts replaced. */
 export function compose(base: Components, parts: UrlParts): Components {
+  checkOptions("Url", parts, PARTS);
   const { scheme = base.scheme, path, query, fragment } = parts;
   if (scheme && !/^[a-z][a-z\d+.-]*$/i.test(scheme)) {
     throw new UrlError(`The URL's scheme ${JSON.stringify(scheme)} is not a scheme name`);

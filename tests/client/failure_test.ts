@@ -129,7 +129,10 @@ systemTest("the timeout is over all attempts", async () => {
     await sleep(400);
     res.setStatus(503).end();
   });
-  assertEquals((await failure(slurp(server.url, { timeout: 500, retry: 3 }))).code, "timeout");
+  assertEquals(
+    (await failure(slurp(server.url, { timeout: 700, retry: { limit: 3, delay: 1 } }))).code,
+    "timeout",
+  );
   assert(tries <= 2);
 });
 

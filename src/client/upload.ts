@@ -1,0 +1,59 @@
+/** The body of one request, as `fetch` takes it. */
+
+import type { Bytes } from "../base/bytes.ts";
+import { chunkBytes, open, type Source, type Streamable } from "../base/stream.ts";
+import { inBrowser } from "../runtime/fetching.ts";
+import { exactly, streamedBody } from "../runtime/sized-body.ts";
+import type { Call } from "./call.ts";
+import type { Payload } from "./payload.ts";
+import { sliced } from "./slices.ts";
+
+export interface Upload {
+  readonly body: BodyInit;
+  /** What `Content-Length` must say, where `fetch` cannot tell. */
+  readonly length?: number;
+  /** Stops the producer of a streamed body. */
+  readonly cancel?: () => void;
+}
+
+/** Content goes out in pieces of at most this size, so that its progress can be seen. */
+const SLICE = 64 * 1024;
+
+export function uploadOf(call: Call, payload: Payload): Upload {
+  if (inBrowser() && !payload.once) {
+    return { body: payload.blob?.() ?? payload.open() as string | Bytes };
+  }
+  const content = payload.open();
+  const inMemory = typeof content === "string" || content instanceof Uint8Array;
+  if (!inMemory) return watched(call, content, payload.length);
+  // Where the timeout is of silence, a long upload has to show that it is moving.
+  const isWatched = call.options.onProgress || (call.streaming && content.length > SLICE);
+  if (!isWatched) return { body: content };
+  const bytes = chunkBytes(content);
+  return watched(call, [bytes], bytes.length);
+}
+
+/** A streamed body that reports its progress. A fault in its producer fails the call as it is. */
+function watched(call: Call, content: Streamable, total: number | undefined): Upload {
+  const source = sliced(total === undefined ? open(content) : exactly(total, open(content)), SLICE);
+  const { cancel } = source;
+  call.signal.addEventListener("abort", cancel);
+  let loaded = 0;
+  const slices: Source = {
+    cancel,
+    async next() {
+      try {
+        const result = await source.next();
+        if (result.done) return result;
+        loaded += result.value.length;
+        call.sent();
+        call.options.onProgress?.({ direction: "upload", loaded, total });
+        return result;
+      } catch (error) {
+        call.fail(error);
+        throw error;
+      }
+    },
+  };
+  return { body: streamedBody(slices, total).body, length: total, cancel };
+}

@@ -1,0 +1,75 @@
+/** Keeps a stream of server-sent events going over many connections, whatever makes them. */
+
+import { utf8AsLatin1 } from "../base/bytes.ts";
+import { MAX_DELAY } from "../base/options.ts";
+import type { EventCursor } from "./event-reader.ts";
+
+/** The two things that `reconnecting` needs of a client. */
+export interface EventFeed<Event> {
+  /**
+   * Makes one connection, and gives its events, read with `cursor`. It gives `undefined` for a 204,
+   * and throws once the caller's signal has aborted.
+   */
+  connect(cursor: EventCursor): Promise<AsyncIterable<Event> | undefined>;
+  /** The least milliseconds to wait after `error`, or `undefined` if trying again would not help. */
+  waitAfter(error: unknown): number | undefined;
+}
+
+const FIRST_DELAY = 500;
+/** A stream's `retry: 0` must not turn an outage into a busy loop. */
+const LEAST_BACK_OFF = 50;
+const MAX_BACK_OFF = 30_000;
+/** A connection that has lasted this long was sound, even if it had nothing to say. */
+const SOUND_AFTER = 5_000;
+
+/** The value of `Last-Event-ID`: `undefined` before any id, and `""` for "send none". */
+export function lastEventId({ id }: EventCursor): string | undefined {
+  return id && utf8AsLatin1(id);
+}
+
+/** The events of one connection after another, until a 204 or an error that will not pass. */
+export async function* reconnecting<Event>(
+  feed: EventFeed<Event>,
+  signal?: AbortSignal,
+): AsyncGenerator<Event, void> {
+  const cursor: EventCursor = {};
+  let failures = 0;
+  while (true) {
+    let connectedAt = Infinity;
+    let least: number | undefined = 0;
+    try {
+      const events = await feed.connect(cursor);
+      if (!events) return;
+      connectedAt = performance.now();
+      for await (const event of events) {
+        failures = 0;
+        yield event;
+      }
+    } catch (error) {
+      least = feed.waitAfter(error);
+      if (least === undefined) throw error;
+    }
+    if (performance.now() - connectedAt > SOUND_AFTER) failures = 0;
+    await pause(Math.max(least, backOff(cursor.retry ?? FIRST_DELAY, failures)), signal);
+    failures++;
+  }
+}
+
+/** Never less than `asked`, and up to a quarter more, so that clients do not return together. */
+function backOff(asked: number, failures: number): number {
+  const doubled = failures === 0 ? 0 : Math.max(asked, LEAST_BACK_OFF) * 2 ** failures;
+  return Math.max(asked, Math.min(doubled, MAX_BACK_OFF)) * (1 + Math.random() / 4);
+}
+
+/** Ends early when `signal` aborts. */
+function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, signal?.aborted ? 0 : Math.min(ms, MAX_DELAY));
+    signal?.addEventListener("abort", wake);
+  });
+}

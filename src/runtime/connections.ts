@@ -1,0 +1,67 @@
+/** Pools of connections for requests that plain `fetch` cannot make: one for each set of settings. */
+
+/** How to connect. Certificates and keys are PEM text. */
+export interface ConnectionSettings {
+  proxy?: { url: string; basicAuth?: { username: string; password: string } };
+  socketPath?: string;
+  caCerts?: string[];
+  cert?: string;
+  key?: string;
+  /** Whether a request's `Host` header is sent. */
+  allowHost?: boolean;
+}
+
+/** The use of a pool. Pass `client` to `fetch`, and call `release` once, when the reply has ended. */
+export interface Lease {
+  readonly client: object;
+  release(): void;
+}
+
+interface Pool {
+  readonly client: Deno.HttpClient;
+  users: number;
+}
+
+/** Beyond this many pools, those that nobody uses are closed, the longest unused first. */
+const MAX_POOLS = 32;
+const pools = new Map<string, Pool>();
+
+export function leasePool(settings: ConnectionSettings): Lease {
+  const id = JSON.stringify(settings);
+  const pool = pools.get(id) ?? { client: createClient(settings), users: 0 };
+  pools.delete(id);
+  pools.set(id, pool);
+  pool.users++;
+  return {
+    client: pool.client,
+    release() {
+      pool.users--;
+      closeSpare();
+    },
+  };
+}
+
+function closeSpare(): void {
+  // Before 2.8, `deno test` fails each test that leaves a client open.
+  const most = /^2\.[0-7]\./.test(Deno.version.deno) ? 0 : MAX_POOLS;
+  for (const [id, pool] of pools) {
+    if (pools.size <= most) return;
+    if (pool.users > 0) continue;
+    pools.delete(id);
+    pool.client.close();
+  }
+}
+
+function createClient({ socketPath, ...settings }: ConnectionSettings): Deno.HttpClient {
+  if (typeof Deno === "undefined") {
+    throw new TypeError(
+      "proxy, caCerts, cert, socketPath and hostHeader need Deno. Here, pass a fetch that does it",
+    );
+  }
+  return Deno.createHttpClient({
+    ...settings,
+    proxy: socketPath === undefined ? settings.proxy : { transport: "unix", path: socketPath },
+    // HTTP/2 would name the URL's host as well, and servers refuse a request with two.
+    http2: !settings.allowHost,
+  });
+}
