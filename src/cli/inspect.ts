@@ -51,18 +51,20 @@ const documentOptions = {
   ...operand,
   title: { kind: "valued", help: "The name of the API", default: "API" },
   version: { kind: "valued", help: "The version of the API", default: "0.0.0" },
+  description: { kind: "valued", value: "text", help: "What the API is for" },
   server: { kind: "repeated", value: "url", help: "A URL at which it is served" },
 } as const satisfies Table;
 
 export const openapi: Command<typeof documentOptions> = {
   summary: "Print a router's OpenAPI document",
   options: documentOptions,
-  async run({ file, title, version, server }) {
+  async run({ file, title, version, description, server }) {
     const router = await load(file);
     if (!router[INSIDE]) {
       throw new Error(`${show(file)} imports another copy of @x/http: run the command of that one`);
     }
-    const document = openApi(router, { title, version, ...(server[0] && { servers: server }) });
+    const servers = server[0] ? server : undefined;
+    const document = openApi(router, { title, version, description, servers });
     write(Deno.stdout, `${JSON.stringify(document, null, 2)}\n`);
     return 0;
   },

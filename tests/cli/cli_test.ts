@@ -115,9 +115,14 @@ systemTest("routes prints a table, and exits 1 for what check finds", async () =
 
 systemTest("openapi prints the document", async () => {
   const { info, paths } = JSON.parse(
-    (await cli("openapi", projectPath("examples/api.ts"), "--title", "Notes")).stdout,
+    (await cli("openapi", projectPath("examples/api.ts"), "--title", "Notes", "--description=All"))
+      .stdout,
   );
-  assertEquals([info.title, paths["/notes"].post.summary], ["Notes", "Add a note"]);
+  assertEquals([info.title, info.description, paths["/notes"].post.summary], [
+    "Notes",
+    "All",
+    "Add a note",
+  ]);
 });
 
 systemTest("request sends what curl's flags say", async () => {

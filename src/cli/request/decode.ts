@@ -11,16 +11,16 @@ type Chunks = AsyncIterable<Uint8Array>;
 const KNOWN = /^(?:(?:x-)?gzip|deflate|br|zstd)$/;
 /** Each one holds a window of memory, and no real reply has more than two. */
 const MAX_CODINGS = 5;
-const ARCHIVE_NAME = /\.(?:t?gz|svgz|br|t?zst)$/i;
+const ARCHIVE_NAME = /\.(?:t?gz|gzip|svgz|br|t?zst)$/i;
 const ARCHIVE_TYPE = /^application\/(?:x-)?(?:gzip|zstd)$/;
 
 /**
  * Whether the packed bytes are the very thing that is wanted: a part of them, or an archive that
- * its server labels with `Content-Encoding`. `path` is the file that they go to, if any.
+ * its server labels with `Content-Encoding`. `path` is where they go.
  */
-export function staysPacked(reply: Reply, path: string | undefined): boolean {
+export function staysPacked(reply: Reply, path: string): boolean {
   const type = mediaTypeOf(valueOf(reply.headers, "content-type") ?? null);
-  return reply.status === 206 || ARCHIVE_NAME.test(path ?? "") || ARCHIVE_TYPE.test(type);
+  return reply.status === 206 || ARCHIVE_NAME.test(path) || ARCHIVE_TYPE.test(type);
 }
 
 /** `chunks`, which are the body of `reply`, unpacked. */

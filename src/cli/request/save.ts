@@ -8,6 +8,9 @@ import { write } from "../terminal.ts";
 import type { Flags } from "./flags.ts";
 import type { Target } from "./target.ts";
 
+/** The second may lead to a file that the shell has opened, which must not be replaced. */
+const STDOUT = new Set(["-", "/dev/stdout"]);
+
 /** The user has stopped the run. */
 export class Interrupt extends Error {
   /** As a shell gives for a process that the signal has ended. */
@@ -33,7 +36,7 @@ export async function outputPath(flags: Flags, { path }: Target): Promise<string
 
 /** Whether writing to `path` makes a part file, which must not be left behind. */
 export async function isReplaced(path: string): Promise<boolean> {
-  if (path === "-" || path === "/dev/stdout") return false;
+  if (STDOUT.has(path)) return false;
   const existing = await Deno.stat(path).catch(() => undefined);
   return !existing || existing.isFile || existing.isDirectory;
 }
@@ -43,12 +46,10 @@ export async function save(
   content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
   mode?: number,
 ): Promise<void> {
-  if (path === "-" || path === "/dev/stdout") {
+  if (STDOUT.has(path)) {
     for await (const chunk of content) write(Deno.stdout, chunk);
-  } else if (await isReplaced(path)) {
-    await replaceFile(path, (fill) => fill(content), mode);
   } else {
-    await Deno.writeFile(path, ReadableStream.from(content));
+    await replaceFile(path, (fill) => fill(content), mode);
   }
 }
 
