@@ -206,6 +206,12 @@ systemTest("--retry repeats, and -w, -D and --fail-with-body tell how it went", 
   assertEquals([code, stdout], [22, busy]);
 });
 
+systemTest("--retry never repeats a POST", async () => {
+  await using server = canned({ "/": "HTTP/1.1 503 Busy\r\nContent-Length: 0\r\n\r\n" });
+  await cli(server.url, "-X", "POST", "--retry", "2");
+  assertEquals(server.heads.length, 1);
+});
+
 systemTest("an answer that comes before the upload has ended is shown", async () => {
   using folder = tempFolder({ large: new Uint8Array(20_000_000) });
   await using server = rawServer(async (socket) => {

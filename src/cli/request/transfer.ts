@@ -42,7 +42,7 @@ export class Transfer {
     const { first, retries, retryDelay, limits } = this.#plan;
     const policy = isSpentOnce(first) ? undefined : retryPolicy(retries, first.method);
     const deadline = performance.now() + (limits.total ?? MAX_DELAY);
-    for (let tries = 0; policy && tries < retries; tries++) {
+    for (let tries = 0; policy && tries < policy.limit; tries++) {
       let pause = retryDelay ?? backOff(policy, tries);
       // Where the time would run out in the pause, this try's outcome says more than a timeout.
       const isTooLong = (): boolean => performance.now() + pause >= deadline;
