@@ -1,13 +1,13 @@
 import type { ClientEvent } from "../protocol/event-reader.ts";
 import { checked } from "./check.ts";
 import { type ClientEventsOptions, eventsOf } from "./events.ts";
+import { systemFor } from "./load-system.ts";
 import {
   type ClientMiddleware,
   type ClientOptions,
   merge,
   type RequestOptions,
 } from "./options.ts";
-import { replaceFile } from "./replace-file.ts";
 import type { ClientResponse, OpenResponse } from "./response.ts";
 import { requireSuccess, sendBuffered, sendStreamed, type Spec } from "./send.ts";
 
@@ -182,8 +182,9 @@ export class RequestBuilder {
    * Streams the reply to a file, which is replaced only once it is complete. Gives the reply with
    * an empty `body`. Throws for a status of 400 or more.
    */
-  saveTo(path: string | URL): Promise<ClientResponse> {
-    return replaceFile(path, async (write) => {
+  async saveTo(path: string | URL): Promise<ClientResponse> {
+    const { replaceFile } = await systemFor("saveTo: use bytes() or stream()");
+    return await replaceFile(path, async (write) => {
       const spec = { ...this.#spec, saveAs: path };
       const { response, stream } = await sendStreamed(spec, spec.options.maxBytes ?? Infinity);
       await write(stream);

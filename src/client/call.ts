@@ -2,7 +2,6 @@
 
 import { delay } from "../base/options.ts";
 import type { Seat } from "../base/roster.ts";
-import { type ConnectionSettings, leasePool } from "../runtime/connections.ts";
 import { type Timed, unwatch, wakeBy, watch } from "./deadlines.ts";
 import { type ClientError, type ClientErrorCode, failure } from "./error.ts";
 import type { Merged } from "./options.ts";
@@ -54,13 +53,6 @@ export class Call implements Timed {
   /** Milliseconds that a wait may take without running into the timeout. */
   get timeLeft(): number {
     return this.streaming ? this.#timeout : this.#endsAt - performance.now();
-  }
-
-  /** The pool of connections with these settings, which the call holds until it is over. */
-  poolFor(settings: ConnectionSettings): object {
-    const lease = leasePool(settings);
-    this.atEnd(lease.release);
-    return lease.client;
   }
 
   atEnd(cleanUp: () => void): void {

@@ -1,20 +1,19 @@
 /** The options that decide how a request is connected. */
 
 import { pemList } from "../base/options.ts";
-import type { ConnectionSettings } from "../runtime/connections.ts";
+import { type ConnectionSettings, type Lease, leasePool } from "../runtime/connections.ts";
 import type { Merged } from "./options.ts";
 import { takeLogin } from "./target.ts";
 
 /**
- * The settings for a request to `url`, or `undefined` if plain `fetch` will do. `atHome` is false
- * once a redirect has left the origin, which the certificate and the host are meant for.
+ * The pool of connections for a request to `url`. `atHome` is false once a redirect has left the
+ * origin, which the certificate and the host are meant for.
  */
 export function connectionFor(
   { proxy, caCerts, cert, key, socketPath, hostHeader }: Merged,
   url: URL,
   atHome: boolean,
-): ConnectionSettings | undefined {
-  if ((proxy ?? caCerts ?? cert ?? key ?? socketPath ?? hostHeader) === undefined) return undefined;
+): Lease {
   if ((cert === undefined) !== (key === undefined)) {
     throw new TypeError("A client certificate needs both cert and key, as PEM text");
   }
@@ -24,14 +23,14 @@ export function connectionFor(
   if (socketPath !== undefined && url.protocol === "https:") {
     throw new TypeError('socketPath has no TLS: start the URL with "http://"');
   }
-  return {
+  return leasePool({
     proxy: proxy === undefined ? undefined : proxyOf(proxy),
     socketPath,
     caCerts: pems("caCerts", caCerts),
     cert: atHome ? pems("cert", cert)[0] : undefined,
     key: atHome ? pems("key", key)[0] : undefined,
     allowHost: atHome && hostHeader !== undefined,
-  };
+  });
 }
 
 /** A byte-order mark hides the block behind it, and files that were joined have several. */

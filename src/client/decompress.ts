@@ -1,46 +1,15 @@
-/** The content codings that `fetch` leaves to the client. */
+/** Undoes the content codings that `fetch` leaves to the client. */
 
 import { type Bytes, concat } from "../base/bytes.ts";
 import { byteStream, open, type Source } from "../base/stream.ts";
-import { mediaTypeOf } from "../protocol/text.ts";
-import { undecodedFormat } from "../runtime/fetching.ts";
+import type { Format } from "./coding.ts";
 import { sliced } from "./slices.ts";
-
-type Format = "gzip" | "deflate";
-
-/** A server that labels these as gzip is describing the file, and not how it travels. */
-const ARCHIVE_NAME = /\.(?:gz|gzip|tgz|svgz)$/i;
-const ARCHIVE_TYPE = /^application\/(?:octet-stream|.*(?:tar|gzip|tgz))$/;
 
 /** A decoder gives all that a chunk holds at once, which can be a thousand times its size. */
 const STEP = 4096;
 
-export function isArchiveName(path: string | URL): boolean {
-  return ARCHIVE_NAME.test(String(path));
-}
-
-/** The format that the body still has to be decoded from, if any. */
-export function formatOf(headers: Headers): Format | undefined {
-  const format = undecodedFormat(headers.get("content-encoding") ?? "");
-  if (format === "gzip" && ARCHIVE_TYPE.test(mediaTypeOf(headers.get("content-type")))) {
-    return undefined;
-  }
-  return format;
-}
-
 /** `source`, decoded. An empty body stays empty. */
-export function decompressed(source: Source<Bytes>, format: Format): Source {
-  let decoded: Promise<Source> | undefined;
-  return {
-    cancel: source.cancel,
-    async next() {
-      decoded ??= startDecoding(source, format);
-      return await (await decoded).next();
-    },
-  };
-}
-
-async function startDecoding(source: Source<Bytes>, format: Format): Promise<Source> {
+export async function decompressed(source: Source<Bytes>, format: Format): Promise<Source> {
   let start = new Uint8Array();
   while (start.length < 2) {
     const result = await source.next();

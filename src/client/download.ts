@@ -4,7 +4,8 @@ import { type Bytes, Collector } from "../base/bytes.ts";
 import { chunkBytes, open, release, type Source } from "../base/stream.ts";
 import { decoderWantedMore, inBrowser } from "../runtime/fetching.ts";
 import type { Call } from "./call.ts";
-import { decompressed, formatOf } from "./decompress.ts";
+import { type Format, formatOf } from "./coding.ts";
+import { systemFor } from "./load-system.ts";
 import { networkError } from "./network-error.ts";
 import { lengthIn } from "./payload.ts";
 import { ClientResponse, type Head, headOnly } from "./response.ts";
@@ -45,7 +46,7 @@ export function chunksOf(
   }
   const format = isKept ? undefined : formatOf(headers);
   const raw = open(body ?? []) as Source<Bytes>;
-  const source = format ? decompressed(raw, format) : raw;
+  const source = format ? decoded(raw, format) : raw;
   call.signal.addEventListener("abort", source.cancel);
   let loaded = 0;
   const failed = (error: unknown): IteratorResult<unknown> => {
@@ -65,6 +66,17 @@ export function chunksOf(
       if (loaded > maxBytes) throw tooLarge();
       call.options.onProgress?.({ direction: "download", loaded, total });
       return { value };
+    },
+  };
+}
+
+function decoded(raw: Source<Bytes>, format: Format): Source {
+  let source: Promise<Source> | undefined;
+  return {
+    cancel: raw.cancel,
+    async next() {
+      source ??= systemFor(format).then(({ decompressed }) => decompressed(raw, format));
+      return await (await source).next();
     },
   };
 }

@@ -2,8 +2,9 @@
 
 import { release } from "../base/stream.ts";
 import { inBrowser } from "../runtime/fetching.ts";
-import { answerDigest, type Challenge, pickDigest, preemptive } from "./auth.ts";
+import { preemptive } from "./auth.ts";
 import type { Call } from "./call.ts";
+import { systemFor } from "./load-system.ts";
 import { type Auth, withoutCredentials } from "./options.ts";
 import { type Head, headOnly } from "./response.ts";
 import { requestTarget, takeLogin } from "./target.ts";
@@ -18,22 +19,18 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
   const { jar, redirects = 20 } = call.options;
   let hop = first;
   let followed = 0;
-  let challenge: Challenge | undefined;
+  let answer: string | undefined;
   let answered = 0;
   while (true) {
     const { method, url } = hop;
-    const authorization = auth &&
-      (challenge && "digest" in auth
-        ? answerDigest(challenge, auth.digest, method, requestTarget(url))
-        : preemptive(auth));
+    const authorization = answer ?? (auth && preemptive(auth));
     const stored = jar && await call.guard(jar.getCookieHeader(url.href));
     const cookie = stored && [hop.headers?.cookie, stored].filter(Boolean).join("; ");
     const headers = authorization || cookie
       ? { ...hop.headers, ...(authorization && { authorization }), ...(cookie && { cookie }) }
       : hop.headers;
     const response = await transmit(call, headers === hop.headers ? hop : { ...hop, headers });
-    const head: Head = { method: first.method, url: url.href, response };
-    if (inBrowser()) return followedByBrowser(call, head);
+    const head = headOf(call, url, response);
     const { status } = response;
     if (jar) {
       for (const line of response.headers.getSetCookie()) {
@@ -42,10 +39,12 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     }
 
     if (status === 401 && auth && "digest" in auth && answered < MAX_CHALLENGES) {
-      challenge = pickDigest(response.headers.get("www-authenticate"));
+      const { answerDigest, pickDigest } = await systemFor("Digest");
+      const challenge = pickDigest(response.headers.get("www-authenticate"));
       const isRefusal = answered > 0 && challenge?.params.stale?.toLowerCase() !== "true";
       if (!challenge || isRefusal) return head;
       answered++;
+      answer = answerDigest(challenge, auth.digest, method, requestTarget(url));
       release(response);
       if (!hop.payload?.once) continue;
       throw call.error(
@@ -66,16 +65,19 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     }
     hop = redirected(call, hop, head);
     if (hop.url.origin !== url.origin) auth = undefined;
-    challenge = undefined;
+    answer = undefined;
     answered = 0;
   }
 }
 
-/** A browser follows redirects and keeps cookies by itself, and shows neither to a script. */
-function followedByBrowser(call: Call, head: Head): Head {
-  const { type, redirected, url } = head.response;
-  if (type !== "opaqueredirect") return redirected ? { ...head, url } : head;
-  throw call.error("redirects", "was redirected, which a browser hides: leave out redirects: 0");
+function headOf(call: Call, url: URL, response: Response): Head {
+  const { method } = call;
+  if (!inBrowser()) return { method, url: url.href, response };
+  // A browser follows redirects by itself, and shows none of them to a script.
+  if (response.type === "opaqueredirect") {
+    throw call.error("redirects", "was redirected, which a browser hides: leave out redirects: 0");
+  }
+  return { method, url: response.redirected ? response.url : url.href, response };
 }
 
 /** The request that a redirect asks for (RFC 9110 section 15.4). */

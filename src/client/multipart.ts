@@ -3,24 +3,16 @@
 import type { Bytes } from "../base/bytes.ts";
 import { checkOptions, type OptionTypes } from "../base/known-options.ts";
 import { consoleLog, reportOnce } from "../base/log.ts";
-import { baseName, shown } from "../base/path-names.ts";
 import { chunkBytes } from "../base/stream.ts";
-import { commonType } from "../protocol/common-types.ts";
 import { checkValue } from "../protocol/fields.ts";
 import { mediaTypeOf, parameterOf } from "../protocol/text.ts";
-import { disk } from "../runtime/disk.ts";
+import type { FileOnDisk } from "./file-part.ts";
+import { systemFor, systemIfAny } from "./load-system.ts";
 import type { ClientOptions, FilePart, Part } from "./options.ts";
 import type { Payload } from "./payload.ts";
 
-/** A file whose size has gone into `Content-Length`. */
-interface OnDisk {
-  readonly path: string | URL;
-  readonly size: number;
-}
+type Piece = Bytes | Blob | FileOnDisk;
 
-type Piece = Bytes | Blob | OnDisk;
-
-const READ_SIZE = 64 * 1024;
 const FILE_PART: OptionTypes<FilePart> = {
   path: "string|object",
   data: "string|object",
@@ -52,7 +44,7 @@ export async function multipartPayload(
     async *open() {
       for (const piece of pieces) {
         if (piece instanceof Uint8Array) yield piece;
-        else yield* piece instanceof Blob ? piece.stream() : read(piece);
+        else yield* piece.stream();
       }
     },
   };
@@ -78,14 +70,18 @@ async function describe(name: string, part: NonNullable<Part>): Promise<[head: s
   const isLink = part instanceof URL && part.protocol !== "file:";
   if (typeof part !== "object" || isLink) return [head, chunkBytes(String(part))];
   const file = asFile(name, part);
-  const { path, data } = file;
-  const ownName = path === undefined ? (data as File).name ?? "blob" : baseName(path);
-  const filename = file.filename ?? ownName;
+  const content = await contentOf(file);
+  const filename = file.filename ?? (content as File).name ?? "blob";
   if (file.filename !== null) head += `; filename=${quoted(filename)}`;
-  const type = file.type || (data as Blob | undefined)?.type || await typeOf(filename);
+  const type = file.type || (content as Blob).type || await typeOf(filename);
   head += `\r\nContent-Type: ${checkValue("content-type", type)}`;
-  if (path !== undefined) return [head, await measure(path)];
-  return [head, data instanceof Blob ? data : chunkBytes(data)];
+  return [head, content];
+}
+
+async function contentOf({ path, data }: FilePart): Promise<Piece> {
+  if (path === undefined) return data instanceof Blob ? data : chunkBytes(data);
+  const { fileOnDisk } = await systemFor("an upload from a path: pass a File");
+  return await fileOnDisk(path);
 }
 
 function asFile(name: string, part: object): FilePart {
@@ -100,31 +96,6 @@ function asFile(name: string, part: object): FilePart {
 }
 
 async function typeOf(filename: string): Promise<string> {
-  const common = commonType(filename);
-  if (common) return common;
-  const table: { mimeForPath?(path: string): string } = await import("./file-type.ts");
-  return table.mimeForPath?.(filename) ?? "application/octet-stream";
-}
-
-async function measure(path: string | URL): Promise<OnDisk> {
-  const { isFile, size } = await disk().stat(path);
-  if (!isFile) throw new TypeError(`Cannot upload "${shown(path)}": it is not a file`);
-  return { path, size };
-}
-
-async function* read({ path, size }: OnDisk): AsyncGenerator<Bytes> {
-  const file = await disk().open(path);
-  try {
-    let position = 0;
-    while (true) {
-      const buffer = new Uint8Array(READ_SIZE);
-      const count = await file.read(buffer, position);
-      position += count;
-      if (count === 0 || position > size) break;
-      yield buffer.subarray(0, count);
-    }
-    if (position !== size) throw new Error(`"${shown(path)}" changed while it was being uploaded`);
-  } finally {
-    await file.close();
-  }
+  const { typeOfFile } = await systemIfAny();
+  return await typeOfFile?.(filename) ?? "application/octet-stream";
 }

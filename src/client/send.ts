@@ -6,7 +6,7 @@ import { atLeast, show, wholeNumber } from "../base/options.ts";
 import { byteStream, release } from "../base/stream.ts";
 import { checkValue, TOKEN } from "../protocol/fields.ts";
 import { Call } from "./call.ts";
-import { isArchiveName } from "./decompress.ts";
+import { isArchiveName } from "./coding.ts";
 import { chunksOf, collect } from "./download.ts";
 import { failure } from "./error.ts";
 import { follow } from "./follow.ts";

@@ -2,7 +2,7 @@
 
 import { inBrowser } from "../runtime/fetching.ts";
 import type { Call } from "./call.ts";
-import { connectionFor } from "./connection.ts";
+import { systemFor } from "./load-system.ts";
 import { networkError } from "./network-error.ts";
 import type { Payload } from "./payload.ts";
 import { uploadOf } from "./upload.ts";
@@ -26,10 +26,16 @@ export async function transmit(call: Call, hop: Hop): Promise<Response> {
   };
   // Each member that `fetch` has to convert costs time, so only those that matter are set.
   if (method !== "GET") init.method = method;
-  const connection = connectionFor(options, url, atHome);
-  if (connection) Object.assign(init, { client: call.poolFor(connection) });
   let { headers } = hop;
-  if (connection?.allowHost) headers = { ...headers, host: options.hostHeader! };
+  const { proxy, caCerts, cert, key, socketPath, hostHeader } = options;
+  if ((proxy ?? caCerts ?? cert ?? key ?? socketPath ?? hostHeader) !== undefined) {
+    const { connectionFor } = await systemFor("proxy, caCerts, cert, socketPath or hostHeader");
+    signal.throwIfAborted();
+    const { client, release } = connectionFor(options, url, atHome);
+    call.atEnd(release);
+    Object.assign(init, { client });
+    if (atHome && hostHeader !== undefined) headers = { ...headers, host: hostHeader };
+  }
   const upload = payload && uploadOf(call, payload);
   if (upload) {
     headers = { ...headers };

@@ -1,0 +1,10 @@
+/**
+ * The parts of the client that few calls need, and no browser can run. They are loaded at their
+ * first use, and the `browser` field of package.json leaves this file out of a page's bundle.
+ */
+
+export { answerDigest, pickDigest } from "./auth.ts";
+export { connectionFor } from "./connection.ts";
+export { decompressed } from "./decompress.ts";
+export { fileOnDisk, typeOfFile } from "./file-part.ts";
+export { replaceFile } from "./replace-file.ts";
