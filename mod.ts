@@ -24,10 +24,16 @@ export * from "./src/server/mod.ts";
 
 export { type RouteMatch, Router, type RouterOptions } from "./router.ts";
 export type { Origins } from "./src/protocol/hosts.ts";
-export { type CookieOptions, parseCookies } from "./src/protocol/cookies.ts";
-export { HttpError, type HttpErrorOptions } from "./src/protocol/errors.ts";
+export { type CookieOptions, parseCookies, type Signer } from "./src/protocol/cookies.ts";
+export {
+  HttpError,
+  type HttpErrorOptions,
+  type Problem,
+  ValidationError,
+  type ValidationIssue,
+} from "./src/protocol/errors.ts";
 export type { SendEventsOptions, ServerEvent } from "./src/protocol/events.ts";
-export type { Connection, ConnectionInfo } from "./src/exchange/exchange.ts";
+export type { Connection, ConnectionInfo } from "./src/exchange/connection.ts";
 export { Html, html } from "./src/base/html.ts";
 export {
   MethodNotAllowed,
@@ -36,6 +42,11 @@ export {
   reply,
   type ReplyInit,
 } from "./src/response/reply.ts";
+export type { ForwardingHeader } from "./src/protocol/forwarded.ts";
+export type { TrustProxy } from "./src/routing/options.ts";
+export type { ResponseBody } from "./src/response/body.ts";
+export type { UploadPart } from "./src/request/part.ts";
+export type { PartsOptions } from "./src/request/parts.ts";
 export { HttpRequest } from "./src/request/request.ts";
 export { HttpResponse } from "./src/response/response.ts";
 export type { SendFileOptions, SendFileToDownloadOptions } from "./src/response/send-file.ts";

@@ -5,7 +5,8 @@
  */
 
 import { originOf } from "./src/protocol/hosts.ts";
-import { type ConnectionInfo, INSIDE } from "./src/exchange/exchange.ts";
+import type { ConnectionInfo } from "./src/exchange/connection.ts";
+import { INSIDE } from "./src/exchange/exchange.ts";
 import { badPattern } from "./src/protocol/pattern.ts";
 import { TOKEN } from "./src/protocol/fields.ts";
 import {

@@ -7,7 +7,13 @@ export type Log = (message: string, error?: unknown) => void;
 
 const MAX_CAUSES = 4;
 
-export const consoleLog: Log = (message) => console.error(message);
+export const consoleLog: Log = (message) => {
+  try {
+    console.error(message);
+  } catch {
+    // A closed pipe leaves nowhere to report to, and is no reason to stop serving.
+  }
+};
 
 /** Escapes what could forge a log line or steer a terminal. */
 export function printable(text: string): string {
@@ -36,7 +42,7 @@ export const reported: WeakSet<object> = new WeakSet();
 
 /** Reports a problem, and never throws. */
 export function report(log: Log, problem: string, ...thrown: [error?: unknown]): void {
-  if (thrown[0] instanceof Object) reported.add(thrown[0]);
+  if (typeof thrown[0] === "object" && thrown[0] !== null) reported.add(thrown[0]);
   let message = printable(problem);
   try {
     if (thrown.length > 0) message += `: ${describe(thrown[0])}`;

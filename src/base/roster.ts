@@ -21,6 +21,11 @@ export class Roster<Member> {
     return [...this.#seats];
   }
 
+  /** A copy, in no particular order. */
+  get members(): Member[] {
+    return this.#seats.map((seat) => seat.member);
+  }
+
   add(member: Member): Seat<Member> {
     const seat = { member, index: this.#seats.length };
     this.#seats.push(seat);
@@ -31,7 +36,10 @@ export class Roster<Member> {
   remove(seat: Seat<Member>): boolean {
     if (seat.index === -1) return false;
     const last = this.#seats.pop()!;
-    if (last !== seat) this.#seats[last.index = seat.index] = last;
+    if (last !== seat) {
+      last.index = seat.index;
+      this.#seats[seat.index] = last;
+    }
     seat.index = -1;
     return true;
   }

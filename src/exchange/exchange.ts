@@ -1,46 +1,16 @@
 /** The inside of one request and its answer, which `req` and `res` are the public faces of. */
 
-import { watchDeparture } from "../runtime/departure.ts";
-import { oneHeader } from "../runtime/inner.ts";
-import { consoleLog, type Log, report } from "../base/log.ts";
+import { report, reportOnce } from "../base/log.ts";
+import type { Signer } from "../protocol/cookies.ts";
+import { type Sender, senderOf } from "../protocol/forwarded.ts";
 import { joinPath, type Target } from "../protocol/target.ts";
-
-/** A byte stream, such as a `Deno.Conn`. */
-export interface Connection {
-  /** Reads into `buffer`, and gives the number of bytes, or `null` at the end. */
-  read(buffer: Uint8Array): Promise<number | null>;
-  /** Writes some of `bytes`, and gives how many. */
-  write(bytes: Uint8Array): Promise<number>;
-  /** Closes both directions. */
-  close(): void;
-}
-
-/** What a server knows about a request besides its content. `Deno.serve`'s `info` is one. */
-export interface ConnectionInfo {
-  /** The address of the peer. */
-  readonly remoteAddr?: { transport?: string; hostname?: string; port?: number };
-  /** Settles when the answer has been written. */
-  readonly completed?: Promise<void>;
-  /** The byte stream that the request came on. */
-  readonly connection?: Connection;
-  /** The exact HTTP version, such as `"HTTP/1.0"`. */
-  readonly version?: string;
-}
-
-/** The router options that handlers depend on. */
-export interface Settings {
-  readonly bodyLimit: number;
-  readonly bodyTimeout: number;
-  readonly trustProxy: number;
-  readonly log: Log;
-}
-
-export const DEFAULT_SETTINGS: Settings = {
-  bodyLimit: 16 * 1024 * 1024,
-  bodyTimeout: 30_000,
-  trustProxy: 0,
-  log: consoleLog,
-};
+import { isClosed, isFromDenoServe, peerOf } from "../runtime/departure.ts";
+import { oneHeader } from "../runtime/inner.ts";
+import type { Span } from "../runtime/telemetry.ts";
+import type { ConnectionInfo } from "./connection.ts";
+import type { InFlight } from "./in-flight.ts";
+import { Life } from "./life.ts";
+import type { Settings } from "./settings.ts";
 
 /** Where the running handler was registered. */
 export interface Place {
@@ -55,31 +25,20 @@ export interface Place {
   readonly settings: Settings;
 }
 
-/** The handlers that match a request. */
-export interface Matches {
-  readonly steps: readonly { readonly handler: object }[];
-  hasLaterRoute(exchange: Exchange): boolean;
-  /** The first route that matches a path. */
-  firstRoute(segments: readonly string[]): Place | undefined;
+/** One handler in the chain of a request. */
+export interface Position {
+  readonly handler: object;
+  readonly chain: { hasLaterRoute(exchange: Exchange): boolean };
 }
 
-/** Signs and verifies the values of cookies. */
-export interface Signer {
-  /** `expires` is in milliseconds since 1970. */
-  sign(name: string, value: string, expires: number | undefined): string;
-  verify(name: string, signed: string): string | undefined;
-}
-
-/** The `Server` that a request came through. */
-export interface Owner {
-  /** The value of `X-Served-By`. */
-  readonly servedBy: string | undefined;
-  /** Has `end` called at shutdown, until the returned function is called. */
-  atShutdown(end: () => void): () => void;
-  /** Has `cut` called when the time for shutdown is up, until the returned function is called. */
-  atDeadline(cut: () => void): () => void;
-  /** Notes that a body may go on being written until `completed` settles. */
-  sending(completed: Promise<void> | undefined): void;
+/** What the router can tell of its routes. */
+export interface Routes {
+  /** Where a request is before its first handler. */
+  readonly outside: Place;
+  /** The pattern of the first route from `step` on that matches, or `""`. */
+  routeFrom(step: Position | undefined, segments: readonly string[]): string;
+  /** The handlers that a request would meet, in order. */
+  handlersFor(method: string, segments: readonly string[], ignoreCase: boolean): object[];
 }
 
 /** The key of the inside of `req`, `res` or a `Router`. It is not exported from any entry. */
@@ -94,95 +53,112 @@ export function emptyRecord<Value>(): Record<string, Value> {
 
 export const NO_PARAMS: Record<string, string> = Object.freeze(Object.create(null));
 
-export class Exchange {
+export class Exchange extends Life {
+  declare readonly keeper: InFlight | undefined;
+  readonly method: string;
+  place: Place;
+  /** The furthest handler that has been called. */
+  step: Position | undefined = undefined;
   params: Record<string, string> = NO_PARAMS;
-  /** Set by the `bodyLimit` middleware. */
+  /** Its public face. */
+  req: unknown = undefined;
   bodyLimit: number | undefined = undefined;
-  /** Set just before `next()`. If it resolves first, the rest of the chain is given up. */
-  giveUp: Promise<unknown> | undefined = undefined;
-  /** The handlers that match the request. */
-  matches: Matches | undefined = undefined;
-  /** Set by the `cookies` middleware. */
   signer: Signer | undefined = undefined;
-  /** Whether the answer has been handed to the server. */
-  handedOver = false;
+  /** The request headers that the answer depends on. */
+  varies: string[] | undefined = undefined;
+  /** The status that its handlers came to, once they have finished. */
+  status = 0;
+  span: Span | undefined = undefined;
   #headers: Headers | undefined = undefined;
   #peer: string | undefined = undefined;
-  #abort: AbortController | undefined = undefined;
-  #unwatch: (() => void) | undefined = undefined;
+  #body: ReadableStream<Uint8Array> | null | undefined = undefined;
+  #mayBeUpgraded = false;
 
   constructor(
-    readonly request: Request,
+    request: Request,
     readonly info: ConnectionInfo | undefined,
-    readonly owner: Owner | undefined,
-    readonly method: string,
-    readonly target: Target,
-    public place: Place,
-  ) {}
+    keeper: InFlight | undefined,
+    readonly routes: Routes,
+    public target: Target,
+  ) {
+    super(request, isFromDenoServe(info), keeper);
+    this.method = request.method;
+    this.place = routes.outside;
+  }
 
-  /** Whether `Deno.serve` made the request. Merely reading `completed` would make a promise. */
-  get native(): boolean {
-    return this.info !== undefined && "completed" in this.info;
+  get route(): string {
+    return this.routes.routeFrom(this.step, this.target.segments);
   }
 
   get headers(): Headers {
-    return this.#headers ??= this.handedOver
+    return this.#headers ??= this.answered
       ? readLate("headers", () => new Headers(this.request.headers))
       : this.request.headers;
   }
 
   /** As `headers.get`, for a name in lower case. */
   header(name: string): string | null {
-    return this.#headers || this.handedOver
-      ? this.headers.get(name)
-      : oneHeader(this.request, name);
+    return this.#headers || this.answered ? this.headers.get(name) : oneHeader(this.request, name);
   }
 
-  /** The address of the other end of the socket, or `""`. */
-  get peer(): string {
-    return this.#peer ??= readLate("ip", () => this.info?.remoteAddr?.hostname ?? "");
+  get body(): ReadableStream<Uint8Array> | null {
+    return this.#body === undefined ? this.request.body : this.#body;
+  }
+
+  /** Who sent it, and to which origin. Without `withAddress`, the socket is not asked. */
+  sender(withAddress: boolean): Sender {
+    const peer = withAddress ? this.#readPeer() : "";
+    const header = (name: string): string | null => this.headers.get(name);
+    return senderOf(this.request.url, peer, header, this.place.settings.trustProxy);
+  }
+
+  #readPeer(): string {
+    return this.#peer ??= readLate("ip", () => peerOf(this.request, this.info));
   }
 
   /** Copies what Deno forgets when it upgrades a connection or ends a response. */
   preserve(): void {
+    if (!this.native) return;
     this.#headers = new Headers(this.headers);
-    this.#peer = this.peer;
+    this.#readPeer();
   }
 
-  get hasSignal(): boolean {
-    return this.#abort !== undefined;
+  /** Also keeps a body that has arrived, for handlers that run on after the server has answered. */
+  preserveBody(): void {
+    this.preserve();
+    if (!this.upgradedByHand) this.#body = this.request.body;
   }
 
-  get signal(): AbortSignal {
-    if (this.#abort) return this.#abort.signal;
-    this.#abort = new AbortController();
-    if (!this.handedOver) {
-      this.#unwatch = watchDeparture(this.request, this.native, () => this.abort());
-    }
-    return this.#abort.signal;
+  /** Headers that have been read stay readable. With telemetry on, Deno does not see to that. */
+  keepReadHeaders(): void {
+    // Unlike `get`, `has` makes Deno copy every header.
+    if (this.native) this.#headers?.has("host");
   }
 
-  /** Tells `req.signal` that nobody waits for the answer any more. */
-  abort(reason: unknown = new DOMException("The client has left", "AbortError")): void {
-    (this.#abort ??= new AbortController()).abort(reason);
+  /** The web `Request`, for a handler. With it, the handler can upgrade the connection itself. */
+  expose(): Request {
+    const asks = this.native && !this.answered && this.header("upgrade") !== null;
+    if (asks && !this.#mayBeUpgraded) this.preserve();
+    this.#mayBeUpgraded ||= asks;
+    return this.request;
   }
 
-  /** Whether `error` is only the echo of an abort, and so not worth a report. */
-  isAbort(error: unknown): boolean {
-    const signal = this.#abort?.signal;
-    if (!signal?.aborted || !(error instanceof Error)) return false;
-    return error === signal.reason || error.cause === signal.reason;
+  get upgradedByHand(): boolean {
+    return this.#mayBeUpgraded && isClosed(this.request);
   }
 
-  /** From here on `request.signal` also aborts on success, so it is no longer watched. */
-  handOver(): void {
-    this.handedOver = true;
-    this.#unwatch?.();
+  vary(name: string): void {
+    (this.varies ??= []).push(name);
   }
 
-  report(problem: string, ...thrown: [error?: unknown]): void {
+  override report(problem: string, ...thrown: [error?: unknown]): void {
     const request = `${this.method} ${joinPath(this.target.segments)}`;
     report(this.place.settings.log, `${request}: ${problem}`, ...thrown);
+  }
+
+  /** Reports a mistake of the running handler, the first time that it makes it. */
+  reportMistake(mistake: string): void {
+    reportOnce(this.place.settings.log, `${this.place.label} ${mistake}`);
   }
 }
 

@@ -1,3 +1,7 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
+import { annotate } from "../routing/annotations.ts";
 import { challengeFor, credentialsOf, unauthorized } from "../protocol/authorization.ts";
 import { latin1Bytes } from "../base/bytes.ts";
 import { sameSecret } from "../runtime/digest.ts";
@@ -27,6 +31,12 @@ export interface BasicAuthOptions {
  * ```
  */
 export function basicAuth(options: BasicAuthOptions): Provider<{ user: string }> {
+  checkOptions(
+    "basicAuth",
+    options,
+    { users: "object", verify: "function", realm: "string" },
+    routerLog,
+  );
   const users = new Map(Object.entries(options?.users ?? {}));
   if ((users.size > 0) === Boolean(options?.verify)) {
     throw new TypeError("basicAuth needs either users, as { name: password }, or verify");
@@ -42,15 +52,18 @@ export function basicAuth(options: BasicAuthOptions): Provider<{ user: string }>
   } = options;
   const challenge = `${challengeFor("Basic", options.realm)}, charset="UTF-8"`;
 
-  return async (req, _res, next) => {
-    const [, user, password] =
-      /^([^:]*):(.*)$/s.exec(decode(credentialsOf(req.headers, "basic") ?? "")) ?? [];
-    if (user === undefined || await verify(user, password, req) !== true) {
-      throw unauthorized(challenge);
-    }
-    (req.state as { user: string }).user = user;
-    await next();
+  const handler: Provider<{ user: string }> = (req, _res, next) => {
+    const credentials = decode(credentialsOf(req.headers, "basic") ?? "");
+    const [, user, password] = /^([^:]*):(.*)$/s.exec(credentials) ?? [];
+    if (user === undefined) throw unauthorized(challenge);
+    return whenReady(verify(user, password, req), (verdict) => {
+      if (verdict !== true) throw unauthorized(challenge);
+      (req.state as { user: string }).user = user;
+      return next();
+    });
   };
+  const security = { name: "basicAuth", scheme: { type: "http", scheme: "basic" } };
+  return annotate(handler, { security, statuses: [401] });
 }
 
 /** Older clients ignore the challenge's charset and send Latin-1. */

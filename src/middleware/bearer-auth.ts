@@ -1,3 +1,7 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
+import { annotate } from "../routing/annotations.ts";
 import { challengeFor, credentialsOf, unauthorized } from "../protocol/authorization.ts";
 import { sameSecret } from "../runtime/digest.ts";
 import type { Provider } from "../routing/handler.ts";
@@ -22,6 +26,11 @@ export interface BearerAuthOptions {
  * ```
  */
 export function bearerAuth(options: BearerAuthOptions): Provider<{ token: string }> {
+  checkOptions("bearerAuth", options, {
+    token: "string|array",
+    verify: "function",
+    realm: "string",
+  }, routerLog);
   const tokens = [options?.token ?? []].flat();
   if ((tokens.length > 0) === Boolean(options?.verify)) {
     throw new TypeError("bearerAuth needs either token or verify");
@@ -31,17 +40,21 @@ export function bearerAuth(options: BearerAuthOptions): Provider<{ token: string
       "A token of bearerAuth is empty, or holds a space or a character outside ASCII",
     );
   }
-  const { verify = (sent) => tokens.filter((token) => sameSecret(sent, token)).length > 0 } =
-    options;
+  // Every token is compared, so that time does not tell which one matched.
+  const isListed = (sent: string): boolean =>
+    tokens.reduce((found, token) => sameSecret(sent, token) || found, false);
+  const { verify = isListed } = options;
   const challenge = challengeFor("Bearer", options.realm);
 
-  return async (req, _res, next) => {
+  const handler: Provider<{ token: string }> = (req, _res, next) => {
     const token = credentialsOf(req.headers, "bearer");
     if (token === undefined) throw unauthorized(challenge);
-    if (await verify(token, req) !== true) {
-      throw unauthorized(`${challenge}, error="invalid_token"`);
-    }
-    (req.state as { token: string }).token = token;
-    await next();
+    return whenReady(verify(token, req), (verdict) => {
+      if (verdict !== true) throw unauthorized(`${challenge}, error="invalid_token"`);
+      (req.state as { token: string }).token = token;
+      return next();
+    });
   };
+  const security = { name: "bearerAuth", scheme: { type: "http", scheme: "bearer" } };
+  return annotate(handler, { security, statuses: [401] });
 }

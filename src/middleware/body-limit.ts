@@ -1,8 +1,7 @@
-import { BODY } from "../request/body.ts";
-import { INSIDE } from "../exchange/exchange.ts";
-import type { Middleware } from "../routing/handler.ts";
-import { tooLarge } from "../request/incoming.ts";
 import { atLeast } from "../base/options.ts";
+import { tooLarge } from "../protocol/errors.ts";
+import { annotate } from "../routing/annotations.ts";
+import type { Middleware } from "../routing/handler.ts";
 
 const limits = new WeakSet<object>();
 
@@ -18,16 +17,13 @@ const limits = new WeakSet<object>();
 export function bodyLimit(bytes: number): Middleware {
   atLeast(0, "bodyLimit", bytes);
   const handler: Middleware = (req, _res, next) => {
-    const exchange = req[INSIDE];
-    exchange.bodyLimit = bytes;
-    const isLast =
-      exchange.matches?.steps.findLast((step) => limits.has(step.handler))?.handler === handler;
-    if (!isLast) return next();
-    const check = (size: number): Promise<void> => next(size > bytes ? tooLarge(bytes) : undefined);
-    return req[BODY].buffered
-      ? req.bytes().then((body) => check(body.length))
-      : check(Number(req.getHeader("content-length")));
+    req.bodyLimit = bytes;
+    const isLast = (): boolean => req.handlers.findLast((other) => limits.has(other)) === handler;
+    const check = (size: number): Promise<void> =>
+      size > bytes && isLast() ? next(tooLarge(bytes)) : next();
+    if (req.buffered && isLast()) return req.bytes().then((body) => check(body.length));
+    return check(Number(req.getHeader("content-length")));
   };
   limits.add(handler);
-  return handler;
+  return annotate(handler, { statuses: [413] });
 }

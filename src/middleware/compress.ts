@@ -1,24 +1,30 @@
-import { bufferedBody } from "../response/buffered.ts";
 import type { Bytes } from "../base/bytes.ts";
-import type { Draft } from "../response/draft.ts";
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
+import { atLeast, show } from "../base/options.ts";
+import { byteStream, open, type Source } from "../base/stream.ts";
+import { chooseCoding } from "../protocol/coding.ts";
 import { EVENT_STREAM } from "../protocol/events.ts";
-import { INSIDE } from "../exchange/exchange.ts";
 import { listOf } from "../protocol/fields.ts";
+import { mediaTypeOf } from "../protocol/text.ts";
+import type { HttpResponse } from "../response/response.ts";
 import type { Middleware } from "../routing/handler.ts";
 import { afterNext } from "../routing/next.ts";
-import { atLeast, show } from "../base/options.ts";
-import { byteStream, isStream, open, type Source } from "../base/stream.ts";
-import { mediaTypeOf } from "../protocol/text.ts";
-import { chooseCoding } from "../protocol/coding.ts";
+import { canCompress, type Coding, compressAtOnce, compressor } from "../runtime/compress.ts";
+import { bytesNow } from "./answer-bytes.ts";
 
 /** Options of {@linkcode compress}. */
 export interface CompressOptions {
   /** A body of fewer bytes is sent as it is. Default: 1,024. */
   threshold?: number;
-  /** The codings to offer, best first. Default: `["br", "gzip"]`. */
-  encodings?: readonly ("br" | "gzip")[];
+  /** The codings to offer, best first. Default: `["zstd", "br", "gzip"]`, as the runtime allows. */
+  encodings?: readonly ("zstd" | "br" | "gzip")[];
+  /** From 1, the quickest, to 9, the smallest. It is gzip's scale for every coding. Default: 4. */
+  level?: number;
 }
 
+const CODINGS: readonly Coding[] = ["zstd", "br", "gzip"];
 const COMPRESSIBLE = /^text\/|[/+](?:json|xml|yaml|javascript|wasm|x-ndjson|ttf|otf)$/;
 
 /**
@@ -29,63 +35,89 @@ const COMPRESSIBLE = /^text\/|[/+](?:json|xml|yaml|javascript|wasm|x-ndjson|ttf|
  * new Router().use(compress());
  * ```
  */
-export function compress(
-  { threshold = 1024, encodings = ["br", "gzip"] }: CompressOptions = {},
-): Middleware {
+export function compress(options: CompressOptions = {}): Middleware {
+  const types = { threshold: "number", encodings: "array!", level: "number" };
+  checkOptions("compress", options, types, routerLog);
+  const { threshold = 1024, encodings = CODINGS } = options;
   atLeast(0, "threshold", threshold);
-  const unknown = encodings.find((name) => name !== "br" && name !== "gzip");
-  if (unknown) throw new TypeError(`compress offers "br" and "gzip", not ${show(unknown)}`);
+  const level = levelOf(options.level);
+  const unknown = encodings.find((name) => !CODINGS.includes(name));
+  if (unknown) throw new TypeError(`compress offers "zstd", "br" and "gzip", not ${show(unknown)}`);
+  // Finding this out loads the compressors, which start-up need not wait for.
+  let offered: Coding[] | undefined;
 
   return (req, res, next) =>
     afterNext(next, () => {
-      const draft = res[INSIDE];
-      if (draft.status === 304) return matchEarlierAnswer(draft, req.getHeader("if-none-match"));
-      if (!isCompressible(draft)) return;
-      draft.fields.vary("Accept-Encoding");
-      const coding = chooseCoding(req.headers, encodings);
-      const length = Number(draft.header("content-length") ?? threshold);
-      if (coding && draft.status !== 206 && length >= threshold) {
-        return encode(draft, coding, threshold);
-      }
+      if (res.status === 304) return matchEarlierAnswer(res, req.getHeader("if-none-match"));
+      if (!isCompressible(res)) return;
+      res.vary("Accept-Encoding");
+      const isRange = res.status === 206 || (res.body instanceof Blob && req.hasHeader("range"));
+      if (isRange || Number(res.getHeader("content-length") || threshold) < threshold) return;
+      offered ??= encodings.filter(canCompress);
+      const coding = chooseCoding(req.headers, offered) as Coding | undefined;
+      if (!coding) return;
+      return whenReady(bytesNow(res), (bytes) => {
+        if (!bytes || bytes.length >= threshold) return encode(res, bytes, coding, level);
+      });
     });
 }
 
-function isCompressible(draft: Draft): boolean {
-  if (draft.status === 101 || draft.status === 204 || draft.status === 205) return false;
-  const type = mediaTypeOf(draft.header("content-type") ?? null);
-  return draft.body !== null && COMPRESSIBLE.test(type) && type !== EVENT_STREAM &&
-    draft.header("content-encoding") === undefined &&
-    !listOf(draft.header("cache-control")).includes("no-transform");
+function levelOf(level = 4): number {
+  if (Number.isInteger(level) && level >= 1 && level <= 9) return level;
+  routerLog(`The level of compress is from 1 to 9, so ${show(level)} is ignored`);
+  return levelOf();
+}
+
+function isCompressible(res: HttpResponse): boolean {
+  if (res.status === 101 || res.status === 204 || res.status === 205) return false;
+  const type = mediaTypeOf(res.getHeader("content-type"));
+  return COMPRESSIBLE.test(type) && type !== EVENT_STREAM && !res.hasHeader("content-encoding") &&
+    !listOf(res.getHeader("cache-control")).includes("no-transform") && res.body !== null;
 }
 
 /** A 304 must repeat the `Vary` and `ETag` of the 200 that it stands for. */
-function matchEarlierAnswer({ fields }: Draft, cached: string): void {
-  fields.vary("Accept-Encoding");
-  const weak = `W/${fields.get("etag")}`;
-  if (cached.includes(weak)) fields.set("etag", weak, true);
+function matchEarlierAnswer(res: HttpResponse, cached: string): void {
+  res.vary("Accept-Encoding");
+  const weak = `W/${res.getHeader("etag")}`;
+  if (res.hasHeader("etag") && cached.includes(weak)) res.setHeader("etag", weak);
 }
 
-async function encode(draft: Draft, coding: string, threshold: number): Promise<void> {
-  const bytes = await bufferedBody(draft);
-  if (bytes && bytes.length < threshold) return;
-  const { body, fields } = draft;
-  const source = bytes ? [bytes] : isStream(body) ? body : (body as Blob).stream();
-  const encoded = encoding(byteStream(open(source)), coding === "br" ? "brotli" : "gzip");
-  draft.body = bytes ? await new Response(encoded).bytes() : encoded;
-  draft.unpacked = false;
-  fields.set("content-encoding", coding, true);
-  fields.delete("content-length");
+/** `bytes` is the body if it is in memory. It then keeps a known length. */
+function encode(
+  res: HttpResponse,
+  bytes: Bytes | undefined,
+  coding: Coding,
+  level: number,
+): void | Promise<void> {
+  const atOnce = bytes && compressAtOnce(bytes, coding, level);
+  if (atOnce) return sendEncoded(res, atOnce, coding);
+  const { body } = res;
+  const plain = bytes ? byteStream(open([bytes])) : body instanceof Blob ? body.stream() : body;
+  const encoded = encoding(plain as ReadableStream<Bytes>, coding, level);
+  if (!bytes) return sendEncoded(res, encoded, coding);
+  return new Response(encoded).bytes().then((whole) => sendEncoded(res, whole, coding));
+}
+
+function sendEncoded(res: HttpResponse, body: Bytes | ReadableStream<Bytes>, coding: Coding): void {
+  res.replaceBody(body).setHeader("content-encoding", coding);
   // Ranges and a strong validator are about the bytes as they were (RFC 9110 section 8.8.1).
-  fields.delete("accept-ranges");
-  const etag = fields.get("etag");
-  if (etag?.startsWith('"')) fields.set("etag", `W/${etag}`, true);
+  res.removeHeader("accept-ranges");
+  const etag = res.getHeader("etag");
+  if (etag.startsWith('"')) res.setHeader("etag", `W/${etag}`);
 }
 
 /** Starts at the first read, so that HEAD or a replaced answer never runs the producer. */
-function encoding(plain: ReadableStream<Bytes>, format: CompressionFormat): ReadableStream<Bytes> {
+function encoding(
+  plain: ReadableStream<Bytes>,
+  coding: Coding,
+  level: number,
+): ReadableStream<Bytes> {
   let source: Source | undefined;
   return byteStream({
-    next: () => (source ??= open(plain.pipeThrough(new CompressionStream(format)))).next(),
+    next() {
+      source ??= open(plain.pipeThrough(compressor(coding, level)));
+      return source.next();
+    },
     cancel: () => (source ?? open(plain)).cancel(),
   });
 }

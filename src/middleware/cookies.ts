@@ -1,5 +1,7 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
 import { hmac, sameSecret } from "../runtime/digest.ts";
-import { INSIDE, type Signer } from "../exchange/exchange.ts";
+import type { Signer } from "../protocol/cookies.ts";
 import type { Middleware } from "../routing/handler.ts";
 
 /** Options of {@linkcode cookies}. */
@@ -46,6 +48,7 @@ function signerFor(secrets: readonly string[]): Signer {
  * ```
  */
 export function cookies(options: CookiesOptions = {}): Middleware {
+  checkOptions("cookies", options, { secret: "string|array" }, routerLog);
   if (!("secret" in options)) return (_req, _res, next) => next();
   const secrets = [options.secret].flat() as string[];
   if (
@@ -57,7 +60,7 @@ export function cookies(options: CookiesOptions = {}): Middleware {
   }
   const signer = signerFor(secrets);
   return (req, _res, next) => {
-    req[INSIDE].signer = signer;
+    req.signer = signer;
     return next();
   };
 }

@@ -1,11 +1,15 @@
-import { isOwnOrigin, type Origins, originTest } from "../protocol/hosts.ts";
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
 import { HttpError } from "../protocol/errors.ts";
+import { type AsyncOriginTest, type Origins, originTest } from "../protocol/hosts.ts";
+import { annotate } from "../routing/annotations.ts";
 import type { Middleware } from "../routing/handler.ts";
 
 /** Options of {@linkcode csrf}. */
 export interface CsrfOptions {
   /** Other origins whose pages may send unsafe requests. Default: none. */
-  origin?: Origins;
+  origin?: Origins | AsyncOriginTest;
 }
 
 /**
@@ -18,15 +22,20 @@ export interface CsrfOptions {
  * ```
  */
 export function csrf(options: CsrfOptions = {}): Middleware {
+  checkOptions("csrf", options, { origin: "string|array|object|function" }, routerLog);
   const trusts = originTest(options.origin ?? []);
-  return (req, _res, next) => {
+  const handler: Middleware = (req, _res, next) => {
     if (req.method === "GET" || req.method === "HEAD" || req.method === "OPTIONS") return next();
     const site = req.headers.get("sec-fetch-site");
     const origin = req.headers.get("origin");
     const own = site !== null
       ? site === "same-origin" || site === "none"
-      : origin === null || isOwnOrigin(origin, req.raw);
-    if (own || (origin !== null && trusts(origin))) return next();
-    throw new HttpError(403, "Requests from pages of another origin are refused");
+      : origin === null || req.isOwnOrigin(origin);
+    if (own) return next();
+    return whenReady(origin !== null && trusts(origin), (verdict) => {
+      if (verdict === true) return next();
+      throw new HttpError(403, "Requests from pages of another origin are refused");
+    });
   };
+  return annotate(handler, { statuses: [403] });
 }

@@ -1,8 +1,13 @@
-import { eTag } from "@std/http/etag";
-import { bufferedBody } from "../response/buffered.ts";
-import { INSIDE } from "../exchange/exchange.ts";
-import type { Middleware } from "../routing/handler.ts";
+import type { Bytes } from "../base/bytes.ts";
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
 import { hasTag } from "../protocol/conditions.ts";
+import type { HttpResponse } from "../response/response.ts";
+import type { Middleware } from "../routing/handler.ts";
+import { afterNext } from "../routing/next.ts";
+import { contentHash } from "../runtime/digest.ts";
+import { bytesNow } from "./answer-bytes.ts";
 
 /** Options of {@linkcode etag}. */
 export interface EtagOptions {
@@ -19,17 +24,25 @@ export interface EtagOptions {
  * new Router().use(etag());
  * ```
  */
-export function etag({ weak = false }: EtagOptions = {}): Middleware {
-  return async (req, res, next) => {
-    await next();
-    if (res.status !== 200 || (req.method !== "GET" && req.method !== "HEAD")) return;
-    const draft = res[INSIDE];
-    const { fields } = draft;
-    const bytes = res.hasHeader("etag") ? undefined : await bufferedBody(draft);
-    if (bytes) fields.set("etag", await eTag(bytes, { weak }), true);
-    const tag = fields.get("etag");
-    if (tag === undefined || !hasTag(req.getHeader("if-none-match"), tag)) return;
-    draft.dropBody();
-    res.setStatus(304).removeHeader("content-type").removeHeader("content-encoding");
-  };
+export function etag(options: EtagOptions = {}): Middleware {
+  checkOptions("etag", options, { weak: "boolean" }, routerLog);
+  const mark = options.weak ? "W/" : "";
+  const addTag = (res: HttpResponse, bytes: Bytes): void | Promise<void> =>
+    whenReady(contentHash(bytes), (hash) => {
+      res.setHeader("etag", `${mark}"${bytes.length.toString(16)}-${hash.slice(0, 27)}"`);
+    });
+
+  return (req, res, next) =>
+    afterNext(next, () => {
+      if (res.status !== 200 || (req.method !== "GET" && req.method !== "HEAD")) return;
+      const body = res.hasHeader("etag") ? undefined : bytesNow(res);
+      const tagged = whenReady(body, (bytes) => bytes && addTag(res, bytes));
+      return whenReady(tagged, () => revalidate(res, req.getHeader("if-none-match")));
+    });
+}
+
+function revalidate(res: HttpResponse, cached: string): void {
+  if (cached === "" || !res.hasHeader("etag") || !hasTag(cached, res.getHeader("etag"))) return;
+  res.replaceBody(null).setStatus(304);
+  res.removeHeader("content-type").removeHeader("content-encoding");
 }

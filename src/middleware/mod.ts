@@ -8,7 +8,7 @@ export { cookies, type CookiesOptions } from "./cookies.ts";
 export { cors, type CorsOptions } from "./cors.ts";
 export { csrf, type CsrfOptions } from "./csrf.ts";
 export { etag, type EtagOptions } from "./etag.ts";
-export { logger, type LoggerOptions } from "./logger.ts";
+export { logger, type LoggerOptions, type LogRecord } from "./logger.ts";
 export { proxy, type ProxyOptions } from "./proxy.ts";
 export {
   rateLimit,

@@ -1,11 +1,9 @@
 import { requestedHost } from "../protocol/hosts.ts";
-import { BODY } from "../request/body.ts";
 import { HttpError } from "../protocol/errors.ts";
 import { INSIDE } from "../exchange/exchange.ts";
 import { listOf, TOKEN } from "../protocol/fields.ts";
 import { annotate } from "../routing/annotations.ts";
 import type { Middleware } from "../routing/handler.ts";
-import { rawBody } from "../request/incoming.ts";
 import { delay } from "../base/options.ts";
 import type { HttpRequest } from "../request/request.ts";
 import { byteStream, open } from "../base/stream.ts";
@@ -80,13 +78,13 @@ function endToEnd(original: Headers): Headers {
 
 function forwardedHeaders(req: AnyRequest): Headers {
   const headers = endToEnd(req.headers);
-  const trusted = req[INSIDE].place.settings.trustProxy > 0;
+  const trusted = req.trusts("x-forwarded-for");
   for (const name of [...headers.keys()]) {
     const claim = name === "forwarded" || name === "x-real-ip" || name.startsWith("x-forwarded-");
     if (name === "host" || name === "expect" || (claim && !trusted)) headers.delete(name);
   }
   if (req.ip) headers.set("x-forwarded-for", req.ip);
-  if (!headers.has("x-forwarded-host")) headers.set("x-forwarded-host", requestedHost(req.raw));
+  if (!headers.has("x-forwarded-host")) headers.set("x-forwarded-host", requestedHost(req.raw.url));
   if (!headers.has("x-forwarded-proto")) {
     headers.set("x-forwarded-proto", req.raw.url.split(":", 1)[0]);
   }
@@ -111,12 +109,12 @@ async function forward(req: AnyRequest, url: string, limit: number): Promise<Res
   let body: ReadableStream<Uint8Array> | null = null;
   const hasBody = method !== "GET" && method !== "HEAD" && req.raw.body !== null &&
     !req.headerIs("content-length", "0");
-  if (!hasBody || req[BODY].buffered) {
+  if (!hasBody || req.buffered) {
     headers.delete("content-length");
     headers.delete("content-encoding");
   }
   if (hasBody) {
-    const source = open(req[BODY].stream(rawBody));
+    const source = open(req.stream({ decode: false }));
     body = byteStream({
       cancel: source.cancel,
       // A slow client is not the target's fault, so the clock stops while it is awaited.

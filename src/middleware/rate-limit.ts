@@ -1,3 +1,7 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
+import { annotate } from "../routing/annotations.ts";
 import { hexDigest } from "../runtime/digest.ts";
 import { HttpError } from "../protocol/errors.ts";
 import type { Handler } from "../routing/handler.ts";
@@ -43,24 +47,43 @@ export interface RateLimitOptions<State = unknown> {
 export function rateLimit<State = unknown>(
   options: RateLimitOptions<State> = {},
 ): Handler<State, unknown> {
+  checkOptions("rateLimit", options, {
+    limit: "number",
+    window: "number",
+    key: "function",
+    store: "object",
+    maxKeys: "number",
+  }, routerLog);
   const limit = wholeNumber(0, "limit", options.limit ?? 100);
   const window = delay("window", options.window ?? 60_000);
-  const {
-    key = (req) => networkOf(req.ip),
-    store = memoryStore(wholeNumber(2, "maxKeys", options.maxKeys ?? 100_000)),
-  } = options;
+  const { key = byAddress() } = options;
+  const store = options.store ?? memoryStore(wholeNumber(2, "maxKeys", options.maxKeys ?? 100_000));
+  // Limiters that differ must not share a count, though they share a store.
+  const prefix = options.store ? `${limit}/${window}:` : "";
 
-  return (req, res, next) => {
-    const decide = ({ count, resetAt }: RateLimitCount): Promise<void> => {
+  const handler: Handler<State, unknown> = (req, res, next) =>
+    whenReady(store.hit(prefix + String(key(req)), window), ({ count, resetAt }) => {
       const seconds = String(Math.max(Math.ceil((resetAt - Date.now()) / 1000), 1));
       res.setHeader("ratelimit-limit", limit)
         .setHeader("ratelimit-remaining", Math.max(limit - count, 0))
         .setHeader("ratelimit-reset", seconds);
       if (count <= limit) return next();
       throw new HttpError(429, undefined, { headers: { "retry-after": seconds } });
-    };
-    const hit = store.hit(String(key(req)), window);
-    return "then" in hit ? hit.then(decide) : decide(hit);
+    });
+  return annotate(handler, { statuses: [429] });
+}
+
+function byAddress(): (req: HttpRequest<unknown, unknown>) => string {
+  let told = false;
+  return (req) => {
+    const { ip } = req;
+    if (ip === "" && !told) {
+      told = true;
+      req.report(
+        "rateLimit knows no address, so all such clients share one count: set trustProxy, or give it a key",
+      );
+    }
+    return networkOf(ip);
   };
 }
 

@@ -1,3 +1,5 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
 import { checkName } from "../protocol/fields.ts";
 import type { Provider } from "../routing/handler.ts";
 
@@ -19,6 +21,7 @@ export interface RequestIdOptions {
  * ```
  */
 export function requestId(options: RequestIdOptions = {}): Provider<{ requestId: string }> {
+  checkOptions("requestId", options, { header: "string", generate: "function" }, routerLog);
   const header = checkName(options.header ?? "x-request-id");
   const { generate = () => crypto.randomUUID() } = options;
   return (req, res, next) => {

@@ -1,6 +1,7 @@
-import { INSIDE } from "../exchange/exchange.ts";
 import { checkName, checkValue } from "../protocol/fields.ts";
-import type { Middleware } from "../routing/handler.ts";
+import type { Middleware, Provider } from "../routing/handler.ts";
+
+type Value = string | ((nonce: string) => string);
 
 const DEFAULTS = {
   "content-security-policy": "base-uri 'self'; object-src 'none'; frame-ancestors 'self'",
@@ -21,20 +22,44 @@ const DEFAULTS = {
  * new Router().use(secureHeaders({ "content-security-policy": "default-src 'self'" }));
  * ```
  */
-export function secureHeaders(overrides: Record<string, string | false> = {}): Middleware {
-  const headers = new Map(Object.entries(DEFAULTS));
+export function secureHeaders(overrides?: Record<string, string | false>): Middleware;
+/**
+ * A function makes its header for each request from a fresh nonce, which is in `req.state.nonce`.
+ *
+ * ```ts
+ * import { html, Router } from "@x/http";
+ *
+ * new Router()
+ *   .use(secureHeaders({ "content-security-policy": (nonce) => `script-src 'nonce-${nonce}'` }))
+ *   .get("/", (req) => html`<script nonce="${req.state.nonce}">alert(1)</script>`);
+ * ```
+ */
+export function secureHeaders(
+  overrides: Record<string, string | false | ((nonce: string) => string)>,
+): Provider<{ nonce: string }>;
+export function secureHeaders(overrides: Record<string, Value | false> = {}): Middleware {
+  const chosen = new Map<string, Value>(Object.entries(DEFAULTS));
   for (const [name, value] of Object.entries(overrides)) {
     if (!name.includes("-")) {
       throw new TypeError(
         `secureHeaders takes header names, such as "x-frame-options", not "${name}"`,
       );
     }
-    if (value === false) headers.delete(checkName(name));
-    else headers.set(checkName(name), checkValue(name, value));
+    if (value === false) chosen.delete(checkName(name));
+    else chosen.set(checkName(name), typeof value === "function" ? value : checkValue(name, value));
   }
-  return (_req, res, next) => {
-    const { fields } = res[INSIDE];
-    for (const [name, value] of headers) fields.set(name, value);
+  const headers = Array.from(chosen, ([name, value]) => ({ name, value }));
+  return (req, res, next) => {
+    for (const { name, value } of headers) {
+      res.setHeader(name, typeof value === "string" ? value : value(nonceIn(req.state)));
+    }
     return next();
   };
+}
+
+/** The nonce of a request: 128 random bits, as CSP 3 section 7.1 asks. */
+function nonceIn(state: unknown): string {
+  const holder = state as { nonce?: string };
+  holder.nonce ??= btoa(String.fromCharCode(...crypto.getRandomValues(new Uint8Array(16))));
+  return holder.nonce;
 }

@@ -1,5 +1,5 @@
 import { HttpError } from "../protocol/errors.ts";
-import { INSIDE } from "../exchange/exchange.ts";
+import { annotate } from "../routing/annotations.ts";
 import type { Middleware } from "../routing/handler.ts";
 import { afterNext } from "../routing/next.ts";
 import { delay } from "../base/options.ts";
@@ -15,14 +15,12 @@ import { delay } from "../base/options.ts";
  */
 export function timeout(ms = 30_000): Middleware {
   const limit = delay("timeout", ms);
-  return (req, _res, next) => {
-    let timer: ReturnType<typeof setTimeout>;
-    req[INSIDE].giveUp = new Promise((resolve) => {
-      timer = setTimeout(
-        () => resolve(new HttpError(503, `The request timed out after ${ms} ms`)),
-        limit,
-      );
-    });
-    return afterNext(next, () => clearTimeout(timer));
+  const handler: Middleware = (_req, _res, next) => {
+    const abort = new AbortController();
+    const giveUp = (): void =>
+      abort.abort(new HttpError(503, `The request timed out after ${ms} ms`));
+    const timer = setTimeout(giveUp, limit);
+    return afterNext(() => next(abort.signal), () => clearTimeout(timer));
   };
+  return annotate(handler, { statuses: [503] });
 }

@@ -5,7 +5,8 @@ import { checkValue } from "./fields.ts";
 
 /** The credentials of `Authorization`, if it uses `scheme`, which is in lower case. */
 export function credentialsOf(headers: Headers, scheme: string): string | undefined {
-  const [, name, credentials] = /^(\S+) +(\S+)$/.exec(headers.get("authorization") ?? "") ?? [];
+  const [, name, credentials] = /^([^ \t]+) +([^ \t]+)$/.exec(headers.get("authorization") ?? "") ??
+    [];
   return name?.toLowerCase() === scheme ? credentials : undefined;
 }
 

@@ -1,4 +1,5 @@
 import { acceptsEncodings } from "@std/http/negotiation";
+import { listOf } from "./fields.ts";
 
 /** Negotiation costs time in proportion to the header, and no real one is near this long. */
 const MAX_ACCEPT_ENCODING = 256;
@@ -19,6 +20,6 @@ export function chooseCoding(
     return choice === "identity" ? undefined : choice;
   }
   // With no weights @std would follow the client's order, and browsers list gzip before br.
-  const listed = header.toLowerCase().split(",").map((name) => name.trim());
+  const listed = listOf(header);
   return offered.find((coding) => listed.includes(coding));
 }

@@ -1,7 +1,6 @@
 import { setCookie } from "@std/http/cookie";
 import { percentEncode } from "../../query.ts";
-import type { Exchange, Signer } from "../exchange/exchange.ts";
-import { TOKEN } from "./fields.ts";
+import { TOKEN, trimSpace } from "./fields.ts";
 import { show, wholeNumber } from "../base/options.ts";
 
 /** Attributes of a cookie. */
@@ -26,6 +25,26 @@ export interface CookieOptions {
   signed?: boolean;
 }
 
+export const COOKIE_OPTIONS = {
+  path: "string",
+  domain: "string",
+  maxAge: "number",
+  expires: "object|number",
+  httpOnly: "boolean",
+  secure: "boolean",
+  sameSite: "string",
+  partitioned: "boolean",
+  signed: "boolean",
+};
+
+/** Signs and verifies the values of cookies. `cookies({ secret })` puts one in `req.signer`. */
+export interface Signer {
+  /** The text to send for a value. `expires` is in milliseconds since 1970. */
+  sign(name: string, value: string, expires: number | undefined): string;
+  /** The value of a text that `sign` made and that has not expired, else `undefined`. */
+  verify(name: string, signed: string): string | undefined;
+}
+
 /** Browsers drop a cookie whose name and value are longer, and say nothing. */
 const MAX_COOKIE_BYTES = 4096;
 const SAME_SITE = ["Strict", "Lax", "None"] as const;
@@ -43,8 +62,8 @@ export function parseCookies(header: string | null | undefined): Record<string, 
   const cookies: Record<string, string> = Object.create(null);
   for (const pair of header?.split(";") ?? []) {
     const equals = pair.indexOf("=");
-    const name = pair.slice(0, Math.max(equals, 0)).trim();
-    if (name !== "") cookies[name] ??= decodeValue(pair.slice(equals + 1).trim());
+    const name = trimSpace(pair.slice(0, Math.max(equals, 0)));
+    if (name !== "") cookies[name] ??= decodeValue(trimSpace(pair.slice(equals + 1)));
   }
   return cookies;
 }
@@ -93,31 +112,31 @@ export function serializeCookie(name: string, text: string, options: CookieOptio
   return headers.get("set-cookie")!;
 }
 
-function signerOf({ signer }: Exchange): Signer {
+function required(signer: Signer | undefined): Signer {
   if (signer) return signer;
   throw new TypeError("Signed cookies need use(cookies({ secret })) before this handler");
 }
 
 /** The value with its signature, which also covers the cookie's name and the end of its life. */
 export function signCookie(
-  exchange: Exchange,
+  signer: Signer | undefined,
   name: string,
   value: string,
   { maxAge, expires }: CookieOptions,
 ): string {
   const end = maxAge === undefined ? expires && Number(expires) : Date.now() + maxAge * 1000;
-  return signerOf(exchange).sign(name, String(value).toWellFormed(), end);
+  return required(signer).sign(name, String(value).toWellFormed(), end);
 }
 
 /** Those of `cookies` that have a good signature, without it. */
 export function verifyCookies(
-  exchange: Exchange,
+  signer: Signer | undefined,
   cookies: Record<string, string>,
 ): Record<string, string> {
-  const signer = signerOf(exchange);
+  const verifier = required(signer);
   const verified: Record<string, string> = Object.create(null);
   for (const [name, signed] of Object.entries(cookies)) {
-    const value = signer.verify(name, signed);
+    const value = verifier.verify(name, signed);
     if (value !== undefined) verified[name] = value;
   }
   return verified;

@@ -3,9 +3,9 @@
  * would drop the first space of an indented line.
  */
 
-import { toJson } from "../response/draft.ts";
 import { show, wholeNumber } from "../base/options.ts";
 import { open, type Source, type Streamable } from "../base/stream.ts";
+import { type Replacer, toJson } from "./json.ts";
 
 /** One server-sent event. */
 export interface ServerEvent {
@@ -15,6 +15,8 @@ export interface ServerEvent {
   id?: string | number;
   /** A string is sent as it is, and any other value as JSON. */
   data?: unknown;
+  /** `data` as ready JSON text. If it is there, it is sent in place of `data`. */
+  json?: string;
   /** How long the browser waits before it reconnects, in milliseconds. */
   retry?: number;
 }
@@ -33,48 +35,74 @@ function line(name: string, value: string | number | undefined): string {
   throw new TypeError(`An event's ${name} cannot hold a line break or NUL: ${show(value)}`);
 }
 
-function format(message: unknown): string {
-  if (typeof message === "string") return format({ data: message });
-  const { event, id, data, retry } = (message ?? {}) as ServerEvent;
-  if ((event ?? id ?? retry) === undefined && data === undefined) {
+function format(message: unknown, replacer: Replacer | undefined): string {
+  const { event, id, retry } = (message ?? {}) as ServerEvent;
+  const data = dataOf((message ?? {}) as ServerEvent, replacer);
+  if ((event ?? id ?? retry ?? data) === undefined) {
     throw new TypeError("An event is a string or { event, id, data, retry }: put values in data");
   }
   // A browser fires no event that lacks a data line.
-  const text = data === undefined ? event && "" : typeof data === "string" ? data : toJson(data);
+  const text = data ?? (event && "");
   return line("event", event) + line("id", id) +
     line("retry", retry === undefined ? retry : wholeNumber(0, "retry", retry)) +
     (text?.split(/\r\n|\r|\n/).map((part) => `data: ${part}\n`).join("") ?? "") + "\n";
 }
 
+function dataOf(event: ServerEvent, replacer: Replacer | undefined): string | undefined {
+  if (typeof event.json === "string") return event.json;
+  const { data } = event;
+  return data === undefined || typeof data === "string" ? data : toJson(data, replacer);
+}
+
+/** Changes an event before it is sent. */
+export type EventMap = (event: ServerEvent) => ServerEvent | Promise<ServerEvent>;
+
+interface StreamOptions {
+  readonly keepAlive: number;
+  readonly replacer: Replacer | undefined;
+  readonly map: EventMap | undefined;
+  readonly onCleanUpError: (error: unknown) => void;
+}
+
 /** The text of an event stream, with a comment after each `keepAlive` milliseconds of silence. */
 export function eventStream(
   events: Streamable,
-  keepAlive: number,
-  onCleanUpError: (error: unknown) => void,
+  { keepAlive, replacer, map, onCleanUpError }: StreamOptions,
 ): AsyncIterableIterator<string> {
   const source: Source = open(events, onCleanUpError);
   let reading = false;
   let arrived: Promise<IteratorResult<string>> | undefined;
-  let timer: ReturnType<typeof setTimeout> | undefined;
   // One listener for each event, however many comments go by while it is awaited.
   let wake = (): void => {};
 
   const read = async (): Promise<IteratorResult<string>> => {
-    const result = await source.next();
-    return result.done ? result : { done: false, value: format(result.value) };
+    try {
+      const { done, value } = await source.next();
+      if (done) return { done, value: undefined };
+      const event = (typeof value === "string" ? { data: value } : value) as ServerEvent;
+      return { done: false, value: format(map ? await map(event) : event, replacer) };
+    } finally {
+      reading = false;
+      wake();
+    }
   };
+  const pause = (): Promise<void> =>
+    new Promise((resolve) => {
+      const timer = setTimeout(resolve, keepAlive);
+      wake = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
   return {
     async next() {
       if (!arrived) {
         reading = true;
         arrived = read();
-        const settle = (): void => (reading = false, wake());
-        arrived.then(settle, settle);
+        // It may fail while the reader is away after a comment.
+        arrived.catch(() => {});
       }
-      if (reading) {
-        await new Promise<void>((resolve) => timer = setTimeout(wake = resolve, keepAlive));
-        clearTimeout(timer);
-      }
+      if (reading) await pause();
       if (reading) return { done: false, value: ": keep-alive\n\n" };
       const result = arrived;
       arrived = undefined;

@@ -1,12 +1,9 @@
-/** Who sent a request, and to which host. */
+/** Hosts and origins. */
 
-import { HttpError } from "./errors.ts";
-import type { Exchange } from "../exchange/exchange.ts";
 import { show } from "../base/options.ts";
 
 // RFC 3986 section 3.2.2, less the comma that joins two Host lines.
 const HOST = /^(?:\[[\da-f:.]+\]|[\w.~!$&'()*+;=%-]+)(?::(\d{0,5}))?$/i;
-const FORWARDED = /^(?:\[([\da-f:.]+)\](?::\d+)?|([\d.]+)(?::\d+)?|([\da-f:.]+))$/i;
 
 /** Whether `text` is a host with an optional port. */
 export function isHost(text: string): boolean {
@@ -14,74 +11,72 @@ export function isHost(text: string): boolean {
   return match !== null && !(Number(match[1]) > 65535);
 }
 
-/** The host and port that the client asked for, in lower case. */
-export function requestedHost(request: Request): string {
-  return (/^[^/]*\/\/([^/?#]*)/.exec(request.url)?.[1] ?? "").toLowerCase();
+/** The host and port of a request's URL, in lower case. */
+export function requestedHost(url: string): string {
+  return (/^[^/]*\/\/([^/?#]*)/.exec(url)?.[1] ?? "").toLowerCase();
 }
 
-/** Makes a check that throws a 400 unless the request is for one of `allowed`. */
-export function hostFilter(allowed: readonly string[]): (request: Request) => void {
+/** Makes a test for whether a host, in lower case, is one of `allowed`. */
+export function hostTest(allowed: readonly string[]): (host: string) => boolean {
   const rules = allowed.map((rule) => {
     if (isHost(rule)) return rule.toLowerCase();
     throw new TypeError(`allowedHosts takes names such as "*.example.com", not ${show(rule)}`);
   });
-  return (request) => {
-    const host = requestedHost(request);
+  return (host) => {
     const name = host.replace(/\.?(?::\d*)?$/, "");
     const matches = (rule: string): boolean =>
       rule.startsWith("*.")
         ? name.endsWith(rule.slice(1)) || host.endsWith(rule.slice(1))
         : rule === name || rule === host;
-    if (!isHost(host) || !rules.some(matches)) {
-      throw new HttpError(400, "This server does not answer for that Host");
-    }
+    return isHost(host) && rules.some(matches);
   };
 }
 
-/** Whether an `Origin` names the host that the request is for. */
-export function isOwnOrigin(origin: string, request: Request): boolean {
-  // Behind a proxy that ends TLS the scheme is unknown, so the origin's own is assumed.
-  const url = URL.parse(origin);
-  return url !== null && url.host === URL.parse(`${url.protocol}//${requestedHost(request)}`)?.host;
-}
-
-/** One origin, several, `"*"` for any, or a function that decides. */
+/**
+ * One origin, several, `"*"` for any, or a function that decides. `"https://*.example.com"` stands
+ * for every subdomain.
+ */
 export type Origins =
   | string
   | RegExp
   | readonly (string | RegExp)[]
   | ((origin: string) => boolean);
 
-/** Makes a test for `origins`, and throws for a string that no browser would send. */
-export function originTest(origins: Origins): (origin: string) => boolean {
-  if (typeof origins === "function") return (origin) => origins(origin) === true;
-  const rules = [origins].flat().map((rule) => {
-    if (rule instanceof RegExp || rule === "*" || rule === "null") return rule;
-    const url = URL.parse(rule);
-    if (url?.host && !url.host.includes("*") && url.pathname.length <= 1) {
-      return `${url.protocol}//${url.host}`;
-    }
-    throw new TypeError(`An origin looks like "https://app.example.com", not ${show(rule)}`);
-  });
-  return (origin) =>
-    rules.some((rule) =>
-      typeof rule === "string" ? rule === "*" || rule === origin : origin.search(rule) !== -1
-    );
+/** @internal A function that takes time to decide about an origin. */
+export type AsyncOriginTest = (origin: string) => boolean | Promise<boolean>;
+
+type OriginTest = (origin: string) => boolean;
+
+/**
+ * Makes a test for `origins`, and throws for a string that no browser would send. Only `true`
+ * allows an origin, though a user's function may give anything.
+ */
+export function originTest(origins: Origins | AsyncOriginTest): (origin: string) => unknown {
+  if (typeof origins === "function") return origins;
+  const tests = [origins].flat().map(ruleTest);
+  return tests.length === 1 ? tests[0] : (origin) => tests.some((test) => test(origin));
 }
 
-/** The client's address. Each trusted proxy has added the address that it saw to the right. */
-export function clientAddress(exchange: Exchange): string {
-  let address = exchange.peer;
-  const hops = exchange.place.settings.trustProxy;
-  if (hops > 0) {
-    const seen = exchange.headers.get("x-forwarded-for")?.split(",").slice(-hops) ?? [];
-    for (const entry of seen.reverse()) {
-      const match = FORWARDED.exec(entry.trim());
-      if (!match || !/[.:]/.test(entry) || entry.length > 64) break;
-      address = match[1] ?? match[2] ?? match[3];
-    }
+function ruleTest(rule: string | RegExp): OriginTest {
+  if (rule instanceof RegExp) return (origin) => origin.search(rule) !== -1;
+  if (rule === "*") return () => true;
+  if (rule === "null") return (origin) => origin === rule;
+  const parent = String(rule).replace("://*.", "://");
+  const url = URL.parse(parent);
+  if (!url?.host || /\*|%2a/i.test(url.host) || url.pathname.length > 1) {
+    throw new TypeError(
+      `An origin looks like "https://app.example.com" or "https://*.example.com", not ${
+        show(rule)
+      }`,
+    );
   }
-  return address.replace(/^::ffff:(?=\d+\.)/i, "");
+  const scheme = `${url.protocol}//`;
+  const whole = scheme + url.host;
+  if (parent === rule) return (origin) => origin === whole;
+  const ending = `.${url.host}`;
+  return (origin) =>
+    origin.startsWith(scheme) && origin.endsWith(ending) &&
+    /^[\w-][\w.-]*$/.test(origin.slice(scheme.length, -ending.length));
 }
 
 /** The origin at which a listener can be reached from its own machine. */

@@ -1,15 +1,15 @@
 /** A request's body, which is read once and can then be parsed any number of times. */
 
-import { takeArrived } from "../runtime/inner.ts";
 import { type Bytes, Collector } from "../base/bytes.ts";
-import { HttpError } from "../protocol/errors.ts";
+import { byteStream, open, type Source } from "../base/stream.ts";
 import type { Exchange } from "../exchange/exchange.ts";
-import { decodedBody, limitOf, untilAbandoned } from "./incoming.ts";
-import { byteStream, type Source } from "../base/stream.ts";
-import { decodeText, TextError } from "../protocol/text.ts";
+import { bodyText } from "../protocol/body-text.ts";
+import { HttpError } from "../protocol/errors.ts";
+import { takeArrived } from "../runtime/inner.ts";
+import { decodedBody, limitOf, rawBody, untilDropped } from "./incoming.ts";
 
-/** The key of the `RequestBody` of `req`. It is not exported from any entry. */
-export const BODY: unique symbol = Symbol("body");
+/** Another library's reading of a body up to this size is kept, so that it can be read again. */
+const MAX_RECORDED = 1024 * 1024;
 
 export class RequestBody {
   readonly #exchange: Exchange;
@@ -29,22 +29,67 @@ export class RequestBody {
     try {
       if (this.#streamed) throw alreadyStreamed();
       const type = this.#exchange.header("content-type");
-      const body = this.#bytes ??= read(this.#exchange);
-      return body instanceof Promise
-        ? handled(body.then((bytes) => parse(bytes, type)))
-        : Promise.resolve(parse(body, type));
+      this.#bytes ??= read(this.#exchange);
+      return this.#bytes instanceof Promise
+        ? handled(this.#bytes.then((bytes) => parse(bytes, type)))
+        : Promise.resolve(parse(this.#bytes, type));
     } catch (error) {
       return handled(Promise.reject(error));
     }
   }
 
-  stream(open: (exchange: Exchange) => Source<Bytes>): ReadableStream<Bytes> {
-    if (this.#streamed) throw alreadyStreamed();
-    if (this.#bytes) return ReadableStream.from([this.#bytes]);
-    const source = open(this.#exchange);
-    this.#streamed = true;
-    return byteStream(untilAbandoned(source, this.#exchange));
+  stream(decode: boolean): ReadableStream<Bytes> {
+    return byteStream(this.#take(decode));
   }
+
+  #take(decode: boolean): Source {
+    if (this.#streamed) throw alreadyStreamed();
+    if (this.#bytes) return open(once(this.#bytes));
+    const source = decode ? decodedBody(this.#exchange) : rawBody(this.#exchange);
+    this.#streamed = true;
+    return untilDropped(source, this.#exchange);
+  }
+
+  /** A stream that takes nothing until it is read, and leaves a small body readable afterwards. */
+  lend(): ReadableStream<Bytes> {
+    let source: Source | undefined;
+    return byteStream({
+      next: () => {
+        source ??= this.#bytes ? this.#take(true) : this.#recording(this.#take(true));
+        return source.next();
+      },
+      cancel: () => source?.cancel(),
+    });
+  }
+
+  #recording(source: Source): Source {
+    let record: Collector | undefined = new Collector();
+    let size = 0;
+    const keep = (bytes: Bytes | Promise<Bytes>): void => {
+      this.#bytes = bytes;
+      this.#streamed = false;
+    };
+    const next = async (): Promise<IteratorResult<unknown>> => {
+      try {
+        const result = await source.next() as IteratorResult<Bytes>;
+        if (result.done && record) keep(record.bytes());
+        if (result.done) return result;
+        size += result.value.length;
+        if (size > MAX_RECORDED) record = undefined;
+        // The reader may change or transfer what it gets.
+        record?.add(result.value.slice());
+        return result;
+      } catch (error) {
+        keep(handled(Promise.reject(error)));
+        throw error;
+      }
+    };
+    return { next, cancel: () => source.cancel() };
+  }
+}
+
+async function* once(bytes: Bytes | Promise<Bytes>): AsyncGenerator<Bytes> {
+  yield bytes;
 }
 
 /** A client can make a read fail, so one that is not awaited yet must not end the process. */
@@ -54,15 +99,17 @@ function handled<Value>(promise: Promise<Value>): Promise<Value> {
 }
 
 function alreadyStreamed(): TypeError {
-  return new TypeError("The body has been taken by req.stream(), which reads it only once");
+  return new TypeError(
+    "The body has been taken by req.stream(), req.parts() or req.toRequest(), and cannot be read again. To read it twice, call req.bytes() first",
+  );
 }
 
 /** The body at once if it has arrived and has no coding, else a promise of it. */
 function read(exchange: Exchange): Bytes | Promise<Bytes> {
-  const isPlain = exchange.native && !exchange.handedOver &&
+  const isPlain = exchange.native && !exchange.answered &&
     exchange.header("content-encoding") === null;
-  return (isPlain && takeArrived(exchange.request, limitOf(exchange))) ||
-    handled(collect(exchange));
+  const arrived = isPlain ? takeArrived(exchange.request, limitOf(exchange)) : undefined;
+  return arrived ?? handled(collect(exchange));
 }
 
 async function collect(exchange: Exchange): Promise<Bytes> {
@@ -77,20 +124,6 @@ async function collect(exchange: Exchange): Promise<Bytes> {
     throw error;
   }
   return body.bytes();
-}
-
-/** Runs `decode`, and turns its `TextError` into a 400 or a 415 about `subject`. */
-export function decoding<Value>(subject: string, decode: () => Value): Value {
-  try {
-    return decode();
-  } catch (error) {
-    if (!(error instanceof TextError)) throw error;
-    throw new HttpError(error.unsupported ? 415 : 400, `${subject} ${error.message}`);
-  }
-}
-
-export function bodyText(bytes: Bytes, contentType: string | null): string {
-  return decoding("The body", () => decodeText(bytes, contentType));
 }
 
 export function bodyJson(bytes: Bytes, contentType: string | null): unknown {

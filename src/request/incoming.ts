@@ -1,8 +1,10 @@
 /** Reads a request's body, within its limits of size and silence. */
 
 import type { Bytes } from "../base/bytes.ts";
-import { HttpError } from "../protocol/errors.ts";
+import { HttpError, tooLarge } from "../protocol/errors.ts";
 import type { Exchange } from "../exchange/exchange.ts";
+import { DEFAULT_BODY_LIMIT } from "../exchange/settings.ts";
+import { inBackground } from "../runtime/background.ts";
 import { listOf } from "../protocol/fields.ts";
 import { show } from "../base/options.ts";
 import { atHand, byteStream, chunkBytes, open, type Source } from "../base/stream.ts";
@@ -17,11 +19,7 @@ const END: IteratorReturnResult<undefined> = { done: true, value: undefined };
 
 /** The limit that applies to the handler that is running. */
 export function limitOf(exchange: Exchange): number {
-  return exchange.bodyLimit ?? exchange.place.settings.bodyLimit;
-}
-
-export function tooLarge(limit: number): HttpError {
-  return new HttpError(413, `The body is larger than the limit of ${limit} bytes`);
+  return exchange.bodyLimit ?? exchange.place.settings.bodyLimit ?? DEFAULT_BODY_LIMIT;
 }
 
 /** The body as it comes off the socket: counted, timed, and with its failures as `HttpError`s. */
@@ -40,7 +38,7 @@ class Incoming implements Source<Bytes> {
     this.#native = exchange.native;
     this.#timeout = exchange.place.settings.bodyTimeout;
     if (declared > this.#limit) throw tooLarge(this.#limit);
-    const { body } = exchange.request;
+    const { body } = exchange;
     if (body?.locked) throw new TypeError("The body has already been read through req.raw");
     this.#source = body ? open(body) : undefined;
   }
@@ -49,7 +47,8 @@ class Incoming implements Source<Bytes> {
     if (!this.#source) return END;
     let result: IteratorResult<unknown>;
     try {
-      const read = this.#lastRead = this.#source.next();
+      const read = this.#source.next();
+      this.#lastRead = read;
       // A timer costs more than a read, so bytes at hand go without one.
       result = await atHand(read) ?? await this.#inTime(read);
     } catch (cause) {
@@ -58,7 +57,8 @@ class Incoming implements Source<Bytes> {
     }
     if (result.done) return END;
     const value = chunkBytes(result.value);
-    if ((this.#size += value.length) > this.#limit) throw tooLarge(this.#limit);
+    this.#size += value.length;
+    if (this.#size > this.#limit) throw tooLarge(this.#limit);
     return { done: false, value };
   }
 
@@ -67,7 +67,10 @@ class Incoming implements Source<Bytes> {
       const silence = (): void =>
         reject(new HttpError(408, `The body was silent for ${this.#timeout} ms`));
       const timer = setTimeout(silence, this.#timeout);
-      this.#endWait = () => (clearTimeout(timer), resolve(END));
+      this.#endWait = () => {
+        clearTimeout(timer);
+        resolve(END);
+      };
       Promise.resolve(read).then(resolve, reject).finally(() => clearTimeout(timer));
     });
   }
@@ -83,7 +86,7 @@ class Incoming implements Source<Bytes> {
 
 /** The body as it was sent, with its content coding still on. */
 export function rawBody(exchange: Exchange): Source<Bytes> {
-  if (!exchange.handedOver) return new Incoming(exchange);
+  if (!exchange.answered) return new Incoming(exchange);
   try {
     return new Incoming(exchange);
   } catch (cause) {
@@ -114,7 +117,8 @@ export function decodedBody(exchange: Exchange): Source<Bytes> {
     async next() {
       try {
         const result = await decoded.next();
-        if (!result.done && (size += result.value.length) > limit) throw tooLarge(limit);
+        size += result.done ? 0 : result.value.length;
+        if (size > limit) throw tooLarge(limit);
         return result;
       } catch (cause) {
         if (cause instanceof HttpError) throw cause;
@@ -146,24 +150,34 @@ function inSlices(source: Source<Bytes>, size = 512): Source<Bytes> {
  * A handler may read on after it has answered, or may drop the stream, which would hold the socket
  * for ever. So once the answer is complete, a reader that pauses for `bodyTimeout` loses the rest.
  */
-export function untilAbandoned(source: Source<Bytes>, exchange: Exchange): Source<Bytes> {
+export function untilDropped(source: Source<Bytes>, exchange: Exchange): Source<Bytes> {
+  if (!exchange.native) return source;
   const { bodyTimeout } = exchange.place.settings;
-  let answered = false, resting = true, abandoned = false;
+  let reader: "resting" | "busy" | "dropped" = "resting";
   let timer: ReturnType<typeof setTimeout> | undefined;
-  const rest = (now: boolean): void => {
-    clearTimeout(timer);
-    if (!(resting = now) || !answered) return;
-    Deno.unrefTimer(timer = setTimeout(() => (abandoned = true, source.cancel()), bodyTimeout));
+  const drop = (): void => {
+    reader = "dropped";
+    source.cancel();
   };
-  const onAnswered = (): void => (answered = true, rest(resting));
-  exchange.info?.completed?.then(onAnswered, onAnswered);
+  const become = (state: typeof reader): void => {
+    reader = state;
+    clearTimeout(timer);
+    if (state !== "resting" || exchange.state !== "finished") return;
+    timer = inBackground(setTimeout(drop, bodyTimeout));
+  };
+  exchange.onFinish(() => become(reader));
   return {
-    cancel: () => (rest(false), source.cancel()),
+    cancel() {
+      become("busy");
+      source.cancel();
+    },
     async next() {
-      if (abandoned) throw new Error(`The body was dropped: nobody read it for ${bodyTimeout} ms`);
-      rest(false);
+      if (reader === "dropped") {
+        throw new Error(`The body was dropped: nobody read it for ${bodyTimeout} ms`);
+      }
+      become("busy");
       const result = await source.next();
-      rest(!result.done);
+      if (!result.done) become("resting");
       return result;
     },
   };

@@ -1,90 +1,148 @@
-/** The last step: a draft becomes a web `Response`. */
+/** The last step: a draft becomes a web `Response`, and the request's life moves on. */
 
-import type { Bytes } from "../base/bytes.ts";
-import { type Draft, JSON_TYPE, TEXT, Upgrade } from "./draft.ts";
-import type { Exchange } from "../exchange/exchange.ts";
-import { outgoingStream } from "./outgoing.ts";
-import { giveFailure } from "./problem.ts";
-import { chunkBytes, isStream } from "../base/stream.ts";
+import { chunkBytes, isStream, type Streamable } from "../base/stream.ts";
+import { JSON_TYPE } from "../protocol/json.ts";
+import { heldBody } from "../runtime/inner.ts";
+import { makeResponse } from "../runtime/responses.ts";
+import { nameSpan } from "../runtime/telemetry.ts";
+import { failedUpgrade } from "../runtime/upgrade.ts";
+import { blobRange } from "./blob-range.ts";
+import { type Draft, TEXT, unlocked, Upgrade } from "./draft.ts";
+import { sendStream, sendUnwatched } from "./outgoing.ts";
+import { dropLifetime, giveFailure, giveLastResort } from "./problem.ts";
 
 const AS_JSON: ResponseInit = { headers: { "content-type": JSON_TYPE } };
 
 /** Never throws. After it, the draft can no longer be changed. */
-export function finish(exchange: Exchange, draft: Draft): Response {
-  let response: Response;
-  try {
-    response = draft.switched && draft.status !== 101
-      ? draft.switched
-      : shortcut(exchange, draft) ?? build(exchange, draft);
-  } catch (error) {
-    exchange.report("the answer could not be sent", error);
-    giveFailure(exchange, draft, error);
-    response = build(exchange, draft);
-  }
+export function finish(draft: Draft): Response {
+  const { exchange } = draft;
+  exchange.status = draft.status;
+  // The server has answered already, so nobody will read a body.
+  if (exchange.state === "detached") draft.withdraw();
+  const response = toResponse(draft);
   draft.left = true;
-  exchange.handOver();
+  if (exchange.state !== "sending" && exchange.state !== "upgraded") exchange.move("end");
   return response;
 }
 
+/** Never throws. */
+export function toResponse(draft: Draft): Response {
+  const { exchange } = draft;
+  try {
+    if (exchange.span) nameSpan(exchange.span, exchange.method, exchange.route);
+    exchange.keepReadHeaders();
+    if (draft.status !== 101 && (draft.switched || exchange.upgradedByHand)) {
+      draft.withdraw();
+      return draft.switched ?? failedUpgrade();
+    }
+    return shortcut(draft) ?? build(draft);
+  } catch (error) {
+    exchange.report("the answer could not be sent", error);
+    return buildFailure(draft, error);
+  }
+}
+
+function buildFailure(draft: Draft, error: unknown): Response {
+  try {
+    const { settings } = draft.exchange.place;
+    giveFailure(draft.exchange, draft, error);
+    // There is no time left to wait for `errorBody`.
+    if (draft.pending) {
+      giveFailure(draft.exchange, draft, error, { ...settings, errorBody: undefined });
+    }
+    return build(draft);
+  } catch (another) {
+    giveLastResort(draft, another);
+    return new Response(draft.body as string, { status: draft.status });
+  }
+}
+
 /** What `build` would give, for the answers that Deno sends fastest when nothing is added. */
-function shortcut(exchange: Exchange, draft: Draft): Response | undefined {
-  const { owner } = exchange;
-  if (draft.hasFields || exchange.method === "HEAD" || owner?.servedBy) return undefined;
-  const { body, whole, status } = draft;
+function shortcut(draft: Draft): Response | undefined {
+  const { body, whole, status, exchange } = draft;
+  if (draft.hasFields || exchange.method === "HEAD" || exchange.keeper?.servedBy) return undefined;
   if (whole) {
-    if (status !== whole.status || exchange.hasSignal) return undefined;
-    if (status !== 101) owner?.sending(exchange.info?.completed);
-    return whole;
+    if (status !== whole.status) return undefined;
+    if (heldBody(whole) !== undefined) return whole;
+    const isFollowed = exchange.native || exchange.keeper !== undefined || exchange.observed;
+    return isFollowed || whole.url !== "" ? undefined : whole;
   }
   if (status !== 200 || typeof body !== "string") return undefined;
   if (draft.type === TEXT) return new Response(body);
   return draft.type === JSON_TYPE ? new Response(body, AS_JSON) : undefined;
 }
 
-function build(exchange: Exchange, draft: Draft): Response {
-  const { fields, status } = draft;
-  const servedBy = exchange.owner?.servedBy;
-  if (servedBy) fields.set("x-served-by", servedBy);
-  const bodiless = status === 204 || status === 205 || status === 304;
-  if (bodiless) {
+function build(draft: Draft): Response {
+  const { fields, exchange } = draft;
+  if (exchange.keeper?.servedBy) fields.set("x-served-by", exchange.keeper.servedBy);
+  if (draft.body instanceof Blob && draft.status === 200) applyRange(draft, draft.body);
+  const { body, status } = draft;
+  if (body instanceof Upgrade && status === 101) {
+    const response = body.perform();
+    for (const [name, value] of linesOf(draft)) response.headers.append(name, value);
+    return response;
+  }
+  if (status === 204 || status === 205 || status === 304) {
     draft.dropBody();
+    draft.type = undefined;
     fields.delete("content-length");
   }
-  const type = bodiless || fields.get("content-type") !== undefined ? undefined : draft.type;
-
-  // Headers that are added afterwards cost Deno far less than headers in `init`.
-  const response = draft.body instanceof Upgrade && status === 101
-    ? draft.body.perform()
-    : new Response(
-      bodiless ? null : content(exchange, draft),
-      status === 200 ? undefined : { status },
-    );
-  const { headers } = response;
-  if (typeof draft.body === "string" || draft.body instanceof Blob) headers.delete("content-type");
-  if (type !== undefined) headers.append("content-type", type);
-  for (const { name, value } of fields.list) headers.append(name, value);
-  return response;
+  const content = exchange.method === "HEAD" ? contentOfHead(draft) : contentOf(draft);
+  return makeResponse(content, status, linesOf(draft));
 }
 
-function content(exchange: Exchange, draft: Draft): BodyInit | null {
-  const { body, fields } = draft;
-  if (body instanceof Upgrade) return null;
-  if (isStream(body)) {
-    if (exchange.method !== "HEAD") return outgoingStream(exchange, draft, body);
-    const unsized = exchange.info !== undefined && fields.get("content-length") === undefined;
-    // Only Deno can tell the length of a `Response` without reading it. It sends no body.
-    if (unsized && draft.unpacked && exchange.native) return body as ReadableStream<Bytes>;
-    draft.dropBody();
-    // With no body at all, the server would claim a length of 0.
-    return unsized ? ReadableStream.from([]) : null;
+function linesOf(draft: Draft): [string, string][] {
+  const lines: [string, string][] = [];
+  let type = draft.type;
+  let varies = draft.exchange.varies !== undefined;
+  for (const { name, value } of draft.fields.list) {
+    if (name === "content-type") type = undefined;
+    if (name === "vary") varies = true;
+    else lines.push([name, value]);
   }
+  if (type !== undefined) lines.push(["content-type", type]);
+  if (varies) lines.push(["vary", draft.header("vary") ?? ""]);
+  return lines;
+}
+
+function applyRange(draft: Draft, blob: Blob): void {
+  const { exchange, fields } = draft;
+  if (exchange.method !== "GET" && exchange.method !== "HEAD") return;
+  if (fields.get("accept-ranges") === undefined) fields.set("accept-ranges", "bytes");
+  if (exchange.method !== "GET") return;
+  const part = blobRange(blob, (name) => exchange.header(name), (name) => fields.get(name));
+  if (!part) return;
+  draft.status = part.status;
+  draft.body = part.body;
+  fields.set("content-range", part.contentRange);
+  if (part.status === 416) dropLifetime(draft);
+}
+
+function contentOf(draft: Draft): BodyInit | null {
+  const { body, fields, exchange } = draft;
+  if (typeof body === "string") return body;
+  if (body instanceof Upgrade) return null;
+  if (isStream(body)) return sendStream(draft, unlocked(body as Streamable));
   if (body instanceof Blob) {
     fields.set("content-length", String(body.size));
-    exchange.owner?.sending(exchange.info?.completed);
+    sendUnwatched(exchange);
   }
-  if (exchange.method !== "HEAD") return body;
-  if (body !== null && !(body instanceof Blob)) {
-    fields.set("content-length", String(chunkBytes(body).length));
+  return body;
+}
+
+/** HEAD tells the length that GET would have, where that is known. */
+function contentOfHead(draft: Draft): BodyInit | null {
+  const { body, fields, exchange } = draft;
+  if (body === null || body instanceof Upgrade) return null;
+  if (!isStream(body)) {
+    const length = body instanceof Blob ? body.size : chunkBytes(body).length;
+    fields.set("content-length", String(length));
+    return null;
   }
-  return null;
+  const unsized = exchange.info !== undefined && fields.get("content-length") === undefined;
+  // Only Deno can tell the length of a `Response` without reading it. It sends no body.
+  if (unsized && draft.unpacked && exchange.native) return unlocked(body as ReadableStream);
+  draft.dropBody();
+  // With no body at all, the server would claim a length of 0.
+  return unsized ? new ReadableStream({ start: (controller) => controller.close() }) : null;
 }

@@ -1,62 +1,110 @@
 /** A streamed answer on its way out: it stops when the client leaves or the server closes. */
 
 import type { Bytes } from "../base/bytes.ts";
-import type { Draft } from "./draft.ts";
-import { EVENT_STREAM } from "../protocol/events.ts";
+import { byteStream, chunkBytes, open, type Source, type Streamable } from "../base/stream.ts";
 import type { Exchange } from "../exchange/exchange.ts";
-import { byteStream, chunkBytes, open, type Streamable } from "../base/stream.ts";
+import type { Stopper } from "../exchange/life.ts";
+import { EVENT_STREAM } from "../protocol/events.ts";
+import type { Draft } from "./draft.ts";
 
-export function outgoingStream(
-  exchange: Exchange,
-  draft: Draft,
-  body: Streamable,
-): ReadableStream<Bytes> {
-  const { owner } = exchange;
+type Read = IteratorResult<Bytes, undefined>;
+
+const END: Read = { done: true, value: undefined };
+
+/** Hands over a body that the server reads by itself. Only the server can tell of its end. */
+export function sendUnwatched(exchange: Exchange): void {
+  if (!exchange.native && !exchange.keeper) return;
+  exchange.move("send");
+  exchange.info?.completed?.then(() => exchange.move("end"), () => exchange.move("leave"));
+}
+
+/** The stream to give to the server. */
+export function sendStream(draft: Draft, body: Streamable): ReadableStream<Bytes> {
+  const { exchange } = draft;
   const endless = draft.header("content-type")?.startsWith(EVENT_STREAM) ?? false;
-  owner?.sending(exchange.info?.completed);
-  // Left alone, a stream that Deno made from a string or bytes is sent whole, with its length.
-  if (draft.unpacked && !endless && !exchange.hasSignal) return body as ReadableStream<Bytes>;
-
+  // Left alone, the stream of a file, of `fetch` or of bytes never passes through JavaScript.
+  if (draft.unpacked && !endless && !exchange.observed) {
+    sendUnwatched(exchange);
+    return body as ReadableStream<Bytes>;
+  }
   exchange.preserve();
-  const fail = (error: unknown): void => {
-    if (!exchange.isAbort(error)) exchange.report("the streamed body failed", error);
-  };
-  const source = open(body, fail);
-  let read: Omit<PromiseWithResolvers<IteratorResult<Bytes>>, "promise"> | undefined;
-  /** How the stream has ended, once it has. */
-  let ending: Promise<IteratorResult<Bytes>> | undefined;
-  let forget: (() => void) | undefined = undefined;
+  const outgoing = new Outgoing(exchange, body, endless, Number(draft.header("content-length")));
+  exchange.move("send", outgoing);
+  return byteStream(outgoing);
+}
 
-  // A producer may be waiting for something that never comes, so this ends a pending read itself.
-  const stop = (error?: Error): void => {
-    if (ending) return;
-    ending = error ? Promise.reject(error) : Promise.resolve({ done: true, value: undefined });
-    ending.then(read?.resolve, read?.reject ?? (() => {}));
-    forget?.();
-    exchange.abort();
-    source.cancel();
-  };
-  forget = endless
-    ? owner?.atShutdown(stop)
-    : owner?.atDeadline(() => stop(new Error("The server closed before the body was complete")));
+class Outgoing implements Source<Bytes>, Stopper {
+  readonly #exchange: Exchange;
+  readonly #source: Source;
+  /** How many bytes of a declared length are still to come, else `NaN`. */
+  #owed: number;
+  /** The last read, once there is nothing more to send. */
+  #ending: Promise<Read> | undefined = undefined;
+  /** Settles the read that the server is waiting for. */
+  #settle: ((read: Read | Promise<Read>) => void) | undefined = undefined;
 
-  const next = async (): Promise<IteratorResult<Bytes>> => {
+  constructor(exchange: Exchange, body: Streamable, readonly endless: boolean, length: number) {
+    this.#exchange = exchange;
+    this.#source = open(body, (error) => this.#report(error));
+    this.#owed = length;
+    const onCompleted = (): void => {
+      this.cancel();
+      exchange.move("end");
+    };
+    if (exchange.native) exchange.info!.completed!.then(onCompleted, onCompleted);
+  }
+
+  next(): Promise<Read> {
+    return this.#ending ?? new Promise((resolve, reject) => {
+      this.#settle = resolve;
+      this.#read().then(resolve, reject);
+    });
+  }
+
+  async #read(): Promise<Read> {
     try {
-      const result = await source.next();
-      if (!result.done) return { value: chunkBytes(result.value) };
-      forget?.();
-      return ending ??= Promise.resolve(result);
+      const result = await this.#source.next();
+      if (result.done) return this.#end(Promise.resolve(END));
+      const value = chunkBytes(result.value);
+      this.#owed -= value.length;
+      return { done: false, value };
     } catch (error) {
-      fail(error);
-      throw error;
+      this.#report(error);
+      this.#source.cancel();
+      return this.#end(Promise.reject(error));
     }
-  };
-  return byteStream({
-    cancel: () => stop(),
-    next: () =>
-      ending ?? new Promise((resolve, reject) => {
-        read = { resolve, reject };
-        next().then(resolve, reject);
-      }),
-  });
+  }
+
+  #report(error: unknown): void {
+    if (!this.#exchange.isAbort(error)) this.#exchange.report("the streamed body failed", error);
+  }
+
+  /** `Deno.serve` says when the last bytes are out. Elsewhere this is as much as can be known. */
+  #end(ending: Promise<Read>): Promise<Read> {
+    ending.catch(() => {});
+    this.#ending ??= ending;
+    if (!this.#exchange.native) this.#exchange.move("end");
+    return this.#ending;
+  }
+
+  /** The server reads no further. Unless it has the whole body, that is since the client left. */
+  cancel(): void {
+    if (this.#ending) return;
+    if (this.#owed !== 0) this.#exchange.move("leave");
+    this.#interrupt(Promise.resolve(END));
+  }
+
+  stop(error?: Error): void {
+    if (this.#ending) return;
+    this.#exchange.abort(new DOMException("The server is closing", "AbortError"));
+    const cut = new Error("The server closed before the body was complete");
+    this.#interrupt(error ? Promise.reject(cut) : Promise.resolve(END));
+  }
+
+  /** A producer may be waiting for something that never comes, so this ends a pending read itself. */
+  #interrupt(ending: Promise<Read>): void {
+    this.#end(ending);
+    this.#settle?.(ending);
+    this.#source.cancel();
+  }
 }

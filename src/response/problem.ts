@@ -1,63 +1,124 @@
 /** Errors as answers. */
 
-import { accepts } from "@std/http/negotiation";
-import { type Draft, TEXT, toJson } from "./draft.ts";
-import { HttpError, reasonPhrase } from "../protocol/errors.ts";
 import type { Exchange } from "../exchange/exchange.ts";
+import type { Settings } from "../exchange/settings.ts";
+import { chooseType } from "../protocol/accept.ts";
+import { HttpError, type Problem, problemOf, ValidationError } from "../protocol/errors.ts";
+import { toJson } from "../protocol/json.ts";
+import { type Draft, TEXT } from "./draft.ts";
+import { MethodNotAllowed, NotFound, type Reply } from "./reply.ts";
 
 const PROBLEM = "application/problem+json";
+const CACHE_CONTROLS = ["cache-control", "cdn-cache-control", "surrogate-control"];
 
-/** An error that is always sent as a problem document, with members of its own. */
-export class Problem extends HttpError {
-  constructor(status: number, message: string, readonly members: Record<string, unknown>) {
-    super(status, message, { details: members.errors });
+/** A lifetime that was meant for the success must not make a failure stick. */
+export function dropLifetime({ fields }: Draft): void {
+  for (const name of CACHE_CONTROLS) {
+    if (/max-?age=0*[1-9]|immutable/i.test(fields.get(name) ?? "")) fields.delete(name);
   }
+  if (Date.parse(fields.get("expires") ?? "") > Date.now()) fields.delete("expires");
 }
 
 /** Withdraws what a failed handler had prepared, and sets the status and headers of `error`. */
 export function prepareFailure(draft: Draft, error: unknown): void {
   draft.reset();
-  const { fields } = draft;
-  // A lifetime that was meant for the success must not make the failure stick.
-  if (/max-?age=0*[1-9]|immutable/i.test(fields.get("cache-control") ?? "")) {
-    fields.delete("cache-control");
-  }
+  dropLifetime(draft);
   draft.status = error instanceof HttpError ? error.status : 500;
-  if (error instanceof HttpError) {
-    for (const [name, value] of error.headers) {
-      if (name === "set-cookie") fields.append(name, value);
-      else fields.set(name, value);
-    }
+  if (!(error instanceof HttpError)) return;
+  for (const [name, value] of error.headers) {
+    if (name === "set-cookie" || name === "vary") draft.fields.append(name, value);
+    else draft.fields.set(name, value);
   }
 }
 
-/** Answers with text, or with a problem (RFC 9457) if the client prefers JSON. */
-export function giveFailure(exchange: Exchange, draft: Draft, error: unknown): void {
+/** Answers with `error`, in the shape that `settings` ask for. */
+export function giveFailure(
+  exchange: Exchange,
+  draft: Draft,
+  error: unknown,
+  settings: Settings = exchange.place.settings,
+): void {
   prepareFailure(draft, error);
-  const { status } = draft;
-  const title = reasonPhrase(status);
-  const { message, details } = error instanceof HttpError
-    ? error
-    : { message: title, details: undefined };
-  if (!(error instanceof Problem) && (draft.switched || !prefersJson(exchange))) {
-    return draft.give(message, TEXT);
+  const problem = problemOf(error);
+  const giveUsual = (): void => giveUsualBody(draft, problem, error instanceof ValidationError);
+  if (settings.errorBody) giveShaped(draft, problem, settings.errorBody, giveUsual);
+  else giveUsual();
+}
+
+/** Answers with `NotFound` or `MethodNotAllowed`, where the module itself has chosen that. */
+export function giveRefusal(exchange: Exchange, draft: Draft, refusal: Reply): void {
+  draft.reset();
+  dropLifetime(draft);
+  giveAny(exchange, draft, refusal);
+}
+
+/** As `draft.giveValue`, but `errorBody` shapes the module's own two replies. */
+export function giveAny(exchange: Exchange, draft: Draft, value: unknown): void {
+  draft.giveValue(value);
+  const { errorBody } = exchange.place.settings;
+  if (!errorBody || (value !== NotFound && value !== MethodNotAllowed)) return;
+  const { status, body } = value as Reply;
+  const problem = problemOf(new HttpError(status, String(body)));
+  giveShaped(draft, problem, errorBody, () => draft.giveValue(value));
+}
+
+/** Text, or a problem document (RFC 9457) if the client prefers JSON. */
+function giveUsualBody(draft: Draft, problem: Problem, alwaysJson: boolean): void {
+  const { exchange } = draft;
+  if (!alwaysJson && (draft.switched || !prefersJson(exchange))) {
+    return draft.give(problem.detail, TEXT);
   }
-  const members = error instanceof Problem ? error.members : { details };
-  const problem = { type: "about:blank", title, status, detail: message };
+  const { details, errors, ...rest } = problem;
+  const document = { type: "about:blank", ...rest };
+  const more = errors ? { errors } : { details };
   try {
-    draft.give(toJson({ ...problem, ...members }), PROBLEM);
+    draft.give(draft.toJson({ ...document, ...more }), PROBLEM);
   } catch (cause) {
     exchange.report("the details of an HttpError are not JSON", cause);
-    draft.give(toJson(problem), PROBLEM);
+    draft.give(toJson(document), PROBLEM);
   }
 }
 
-/** Negotiation costs time in proportion to the header, and no real one is near this long. */
-const MAX_ACCEPT = 1024;
-
-function prefersJson({ headers }: Exchange): boolean {
-  const accept = headers.get("accept") ?? "";
-  if (accept.length > MAX_ACCEPT || !/json/i.test(accept)) return false;
-  const type = accepts({ headers }, "text/plain", "text/html", PROBLEM, "application/json");
+function prefersJson(exchange: Exchange): boolean {
+  exchange.vary("Accept");
+  const accept = exchange.header("accept");
+  if (accept === null || !/json/i.test(accept)) return false;
+  const type = chooseType(accept, ["text/plain", "text/html", PROBLEM, "application/json"]);
   return type?.endsWith("json") ?? false;
+}
+
+/** Answers with what `errorBody` gives. If it gives nothing or fails, `giveUsual` answers. */
+function giveShaped(
+  draft: Draft,
+  problem: Problem,
+  errorBody: NonNullable<Settings["errorBody"]>,
+  giveUsual: () => void,
+): void {
+  const { exchange } = draft;
+  const give = (body: unknown): void => {
+    if (body === undefined) return giveUsual();
+    draft.giveValue(body);
+    // A `Response` that names no status has 200, which no error is meant to have.
+    if (draft.status === 200) draft.status = problem.status;
+  };
+  const fail = (error: unknown): void => {
+    exchange.report("errorBody failed", error);
+    giveUsual();
+  };
+  try {
+    const body = errorBody(problem, exchange.req as never);
+    if (body instanceof Promise) draft.defer(body.then(give).catch(fail));
+    else give(body);
+  } catch (error) {
+    fail(error);
+  }
+}
+
+/** The last place for a throw: one that came while an error was being answered or logged. */
+export function giveLastResort(draft: Draft, error: unknown): void {
+  draft.exchange.report("an error could not be answered", error);
+  draft.whole = undefined;
+  draft.body = null;
+  prepareFailure(draft, undefined);
+  draft.give("Internal Server Error", TEXT);
 }

@@ -1,3 +1,5 @@
+import { checkOptions } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
 import { checkStatus } from "../protocol/fields.ts";
 import { isStream } from "../base/stream.ts";
 
@@ -43,6 +45,12 @@ export class Reply {
  * ```
  */
 export function reply(init: ReplyInit = {}): Reply {
+  checkOptions(
+    "reply",
+    init,
+    { status: "number!", headers: "object|array", body: "any" },
+    routerLog,
+  );
   return new Reply(init);
 }
 

@@ -1,24 +1,45 @@
+import { checkOptions } from "../base/known-options.ts";
+import { delay, show } from "../base/options.ts";
+import { discard, isStream } from "../base/stream.ts";
+import { type Exchange, INSIDE } from "../exchange/exchange.ts";
+import {
+  COOKIE_OPTIONS,
+  type CookieOptions,
+  serializeCookie,
+  signCookie,
+} from "../protocol/cookies.ts";
 import { attachment } from "../protocol/disposition.ts";
-import { type CookieOptions, serializeCookie, signCookie } from "../protocol/cookies.ts";
-import { Draft, JSON_TYPE, toJson } from "./draft.ts";
 import {
   EVENT_STREAM,
   eventStream,
   type SendEventsOptions,
   type ServerEvent,
 } from "../protocol/events.ts";
-import { type Exchange, INSIDE } from "../exchange/exchange.ts";
 import { checkName, checkStatus, checkValue } from "../protocol/fields.ts";
-import { delay, show } from "../base/options.ts";
-import { giveFile, type SendFileOptions, type SendFileToDownloadOptions } from "./send-file.ts";
-import { discard, isStream } from "../base/stream.ts";
+import { JSON_TYPE } from "../protocol/json.ts";
 import { escapeUnsafe } from "../protocol/target.ts";
+import { bodyOf, bytesOf, replaceBody, type ResponseBody } from "./body.ts";
+import { Draft } from "./draft.ts";
+import { giveAny } from "./problem.ts";
+import { giveFile, type SendFileOptions, type SendFileToDownloadOptions } from "./send-file.ts";
 import { prepareUpgrade, type UpgradeOptions } from "./websocket.ts";
 
 /** @internal `res` after `res.json(value)`. It remembers the value's type for `typedClient`. */
 export interface JsonResponse<Value> extends HttpResponse {
   /** Only a type; never set. */
   readonly "~json"?: [Value];
+}
+
+/** @internal What `res.setStatus` remembers for `typedClient`. */
+export interface WithStatus<Status> {
+  /** Only a type; never set. */
+  readonly "~status"?: [Status];
+}
+
+/** @internal What `res.sendEvents` remembers for `typedClient`. */
+export interface WithEvents<Event> {
+  /** Only a type; never set. */
+  readonly "~events"?: [Event];
 }
 
 /** The key that cuts `res` off from its answer. It is not exported from any entry. */
@@ -45,7 +66,7 @@ export class HttpResponse {
 
   /** @internal */
   [DETACH](): void {
-    this.#draft = new Draft();
+    this.#draft = new Draft(this.#exchange);
     this.#draft.left = true;
   }
 
@@ -53,7 +74,7 @@ export class HttpResponse {
   #open(action: string): Draft {
     if (!this.#draft.left) return this.#draft;
     this.#exchange.report(`res.${action} came after the response had left, and did nothing`);
-    return new Draft();
+    return new Draft(this.#exchange);
   }
 
   /** The status. After `await next()` it is that of the answer. */
@@ -70,8 +91,38 @@ export class HttpResponse {
     return this.#draft.error;
   }
 
+  /** The body as it stands. To read a stream here, give `replaceBody` one in its place. */
+  get body(): ResponseBody {
+    return bodyOf(this.#draft);
+  }
+
+  /** The body as bytes if all of it is in memory, and `undefined` for a stream or for none. */
+  bytes(): Promise<Uint8Array<ArrayBuffer> | undefined> {
+    return bytesOf(this.#draft);
+  }
+
+  /** Swaps the body, and keeps the status and every header but `Content-Length`. */
+  replaceBody(body: ResponseBody): this {
+    replaceBody(this.#open("replaceBody"), body);
+    return this;
+  }
+
+  /** The value that the answer is the JSON of, or `undefined` for any other answer. */
+  get value(): unknown {
+    return this.#draft.value;
+  }
+
+  /** As `replaceBody`, with `value` as JSON. */
+  replaceValue(value: unknown): this {
+    const draft = this.#open("replaceValue");
+    replaceBody(draft, draft.toJson(value));
+    draft.value = value;
+    draft.type = JSON_TYPE;
+    return this;
+  }
+
   /** Sets the status, from 200 to 599. */
-  setStatus(status: number): this {
+  setStatus<Status extends number>(status: Status): this & WithStatus<Status> {
     this.#open("setStatus").status = checkStatus(status);
     return this;
   }
@@ -95,6 +146,13 @@ export class HttpResponse {
     return this;
   }
 
+  /** Adds a request header's name to `Vary`. A later `setHeader("vary", …)` does not undo that. */
+  vary(name: string): this {
+    checkName(name);
+    if (this.#open("vary") === this.#draft) this.#exchange.vary(name);
+    return this;
+  }
+
   /** A header of the answer as it stands, or `""`. */
   getHeader(name: string): string {
     return this.#draft.header(name.toLowerCase()) ?? "";
@@ -111,12 +169,15 @@ export class HttpResponse {
     const draft = this.#open("removeHeader");
     draft.fields.delete(key);
     if (key === "content-type") draft.type = undefined;
+    if (key === "vary" && draft === this.#draft) this.#exchange.varies = undefined;
     return this;
   }
 
   /** Sets a cookie to any text. Defaults: `Path=/`, `HttpOnly`, `SameSite=Lax`. */
   setCookie(name: string, value: string, options?: CookieOptions): this {
-    const text = options?.signed ? signCookie(this.#exchange, name, value, options) : value;
+    const { place, signer } = this.#exchange;
+    checkOptions("res.setCookie", options, COOKIE_OPTIONS, place.settings.log);
+    const text = options?.signed ? signCookie(signer, name, value, options) : value;
     this.#open("setCookie").fields.append("set-cookie", serializeCookie(name, text, options));
     return this;
   }
@@ -134,21 +195,23 @@ export class HttpResponse {
   /** Answers with text, `html`, bytes, a `Blob`, a stream, a `Response`, a `reply`, or JSON. */
   send(value?: unknown): this {
     const draft = this.#open("send");
-    draft.giveValue(value);
+    giveAny(this.#exchange, draft, value);
     // Sending nothing withdraws the late value, which releases its stream.
     if (draft !== this.#draft) draft.give(null);
     return this;
   }
 
   /** Answers with `value` as JSON, even if it is a string. */
-  json<Value>(value: Value): JsonResponse<Value> {
-    this.#open("json").give(toJson(value), JSON_TYPE);
+  json<Value>(value: Value): this & JsonResponse<Value> {
+    this.#open("json").giveJson(value);
     return this;
   }
 
   /** Answers with ready JSON text. What is not a string is serialised. */
   sendJson(text: unknown): this {
-    this.#open("sendJson").give(typeof text === "string" ? text : toJson(text), JSON_TYPE);
+    const draft = this.#open("sendJson");
+    if (typeof text === "string") draft.give(text, JSON_TYPE);
+    else draft.giveJson(text);
     return this;
   }
 
@@ -178,25 +241,37 @@ export class HttpResponse {
   }
 
   /** Answers with server-sent events, until they end, the client leaves or the server closes. */
-  sendEvents(
-    events: AsyncIterable<string | ServerEvent> | Iterable<string | ServerEvent>,
-    { keepAlive = 15_000 }: SendEventsOptions = {},
-  ): this {
+  sendEvents<Event extends string | ServerEvent>(
+    events: AsyncIterable<Event> | Iterable<Event>,
+    options: SendEventsOptions = {},
+  ): this & WithEvents<Event> {
+    const { log, replacer } = this.#exchange.place.settings;
+    checkOptions("res.sendEvents", options, { keepAlive: "number!" }, log);
     if (!isStream(events) && !Array.isArray(events)) {
       throw new TypeError(
         `sendEvents takes an async iterable, such as feed(), not ${show(events)}`,
       );
     }
     const draft = this.#open("sendEvents");
-    const text = eventStream(
-      events,
-      delay("keepAlive", keepAlive),
-      (error) => this.#exchange.report("the clean-up of an event stream failed", error),
-    );
+    const text = eventStream(events, {
+      keepAlive: delay("keepAlive", options.keepAlive ?? 15_000),
+      replacer,
+      map: draft.eventMap,
+      onCleanUpError: (error) =>
+        this.#exchange.report("the clean-up of an event stream failed", error),
+    });
     draft.giveStream(text, EVENT_STREAM);
     // The second one stops nginx from holding events back.
     draft.fields.adopt([["cache-control", "no-cache"], ["x-accel-buffering", "no"]], "exchange");
     if (draft !== this.#draft) discard(text);
+    return this;
+  }
+
+  /** Has each event of a later `sendEvents` pass through `map`. A string comes as `{ data }`. */
+  mapEvents(map: (event: ServerEvent) => ServerEvent | Promise<ServerEvent>): this {
+    const draft = this.#open("mapEvents");
+    const outer = draft.eventMap;
+    draft.eventMap = outer ? async (event) => await outer(await map(event)) : map;
     return this;
   }
 

@@ -46,7 +46,7 @@ export function giveFile(
   if (disposition) checkOptions("sendFileToDownload", options, DOWNLOAD_OPTIONS, log);
   else checkOptions("sendFile", options, SEND_OPTIONS, log);
   const control = cacheControl(options);
-  if (exchange.handedOver) return;
+  if (exchange.answered) return;
   draft.withdraw();
   const found = evadesGuards(exchange.target.segments, path, options.root !== undefined)
     ? Promise.resolve(undefined)

@@ -1,11 +1,16 @@
 /** The WebSocket handshake (RFC 6455 section 4.2), and the life of the socket after it. */
 
-import { isOwnOrigin, type Origins, originTest } from "../protocol/hosts.ts";
-import { Upgrade } from "./draft.ts";
-import { HttpError } from "../protocol/errors.ts";
-import type { Exchange } from "../exchange/exchange.ts";
-import { listOf } from "../protocol/fields.ts";
+import { checkOptions } from "../base/known-options.ts";
 import { atLeast, show } from "../base/options.ts";
+import type { Exchange } from "../exchange/exchange.ts";
+import { HttpError } from "../protocol/errors.ts";
+import { listOf } from "../protocol/fields.ts";
+import { isOriginOf } from "../protocol/forwarded.ts";
+import { type Origins, originTest } from "../protocol/hosts.ts";
+import { guardListeners } from "../runtime/listeners.ts";
+import { upgradeToWebSocket } from "../runtime/upgrade.ts";
+import { isDeno } from "../runtime/version.ts";
+import { Upgrade } from "./draft.ts";
 
 /** Options of `res.upgrade`. */
 export interface UpgradeOptions {
@@ -13,22 +18,31 @@ export interface UpgradeOptions {
   origin?: Origins;
   /** The subprotocol to agree to, if the client offers it. */
   protocol?: string;
-  /** Milliseconds of silence before a ping, and then for its pong. Default: 30,000; 0 is never. */
+  /**
+   * Milliseconds of silence before a ping, and then for its pong. 0 and `Infinity` mean never.
+   * Default: 30,000.
+   */
   idleTimeout?: number;
 }
+
+type OnOpen = (socket: WebSocket) => unknown;
+
+const TYPES = { origin: "string|array|object|function", protocol: "string", idleTimeout: "number" };
 
 /** Checks the handshake now, and leaves the switch for when the answer is final. */
 export function prepareUpgrade(
   exchange: Exchange,
-  onOpen: (socket: WebSocket) => unknown,
-  { origin = [], protocol, idleTimeout = 30_000 }: UpgradeOptions,
+  onOpen: OnOpen,
+  options: UpgradeOptions,
 ): Upgrade {
+  checkOptions("res.upgrade", options, TYPES, exchange.place.settings.log);
+  const { origin = [], protocol, idleTimeout = 30_000 } = options;
   checkHandshake(exchange, originTest(origin));
-  const offered = exchange.headers.get("sec-websocket-protocol")?.split(/ *, */) ?? [];
-  const seconds = Math.ceil(atLeast(0, "idleTimeout", idleTimeout) / 1000);
+  atLeast(0, "idleTimeout", idleTimeout);
+  const offered = exchange.headers.get("sec-websocket-protocol")?.split(/[ \t]*,[ \t]*/) ?? [];
   return new Upgrade(() => {
     exchange.preserve();
-    const { socket, response } = Deno.upgradeWebSocket(exchange.request, { idleTimeout: seconds });
+    const { socket, response } = upgradeToWebSocket(exchange.request, idleTimeout);
     if (protocol && offered.includes(protocol)) {
       response.headers.set("sec-websocket-protocol", protocol);
     }
@@ -37,8 +51,8 @@ export function prepareUpgrade(
   });
 }
 
-function checkHandshake(exchange: Exchange, allows: (origin: string) => boolean): void {
-  const { headers, info, request } = exchange;
+function checkHandshake(exchange: Exchange, test: (origin: string) => unknown): void {
+  const { headers, info } = exchange;
   if (
     exchange.method !== "GET" || !listOf(headers.get("upgrade")).includes("websocket") ||
     !listOf(headers.get("connection")).includes("upgrade") ||
@@ -48,67 +62,55 @@ function checkHandshake(exchange: Exchange, allows: (origin: string) => boolean)
       headers: { upgrade: "websocket", "sec-websocket-version": "13" },
     });
   }
+  const allows = (origin: string): boolean => {
+    const verdict = test(origin);
+    if (verdict instanceof Promise) {
+      verdict.catch(() => {});
+      exchange.reportMistake("gave upgrade an async origin function: decide first, then upgrade");
+    }
+    return verdict === true;
+  };
   const origin = headers.get("origin");
-  if (origin !== null && !isOwnOrigin(origin, request) && !allows(origin)) {
+  if (origin !== null && !isOriginOf(exchange.sender(false), origin) && !allows(origin)) {
     throw new HttpError(403, `Pages of ${show(origin)} may not open this WebSocket`);
   }
   if (!headers.has("sec-websocket-key")) throw new HttpError(400, "Sec-WebSocket-Key is missing");
-  if (info?.connection) throw new HttpError(501, "A WebSocket needs a server on Deno.serve");
+  if (info?.connection || !isDeno) {
+    throw new HttpError(501, "A WebSocket needs Deno, and a server on Deno.serve");
+  }
 }
 
-function attend(
-  exchange: Exchange,
-  socket: WebSocket,
-  onOpen: (socket: WebSocket) => unknown,
-): void {
+function attend(exchange: Exchange, socket: WebSocket, onOpen: OnOpen): void {
   const close = (code: number, reason: string): void => {
     if (socket.readyState === WebSocket.OPEN) socket.close(code, reason);
   };
-  const guard = async (run: () => unknown): Promise<void> => {
-    try {
-      await run();
-    } catch (error) {
-      exchange.report("a WebSocket callback threw", error);
-      close(1011, "Internal error");
-    }
+  const onError = (error: unknown): void => {
+    exchange.report("a WebSocket callback threw", error);
+    close(1011, "Internal error");
   };
+  const start = async (): Promise<unknown> => await onOpen(socket);
+  let opened = false;
+  let stopped = false;
+  const stop = (): void => {
+    stopped = true;
+    if (opened) close(1001, "The server is shutting down");
+  };
+  exchange.move("upgrade", { endless: true, stop });
+
+  socket.addEventListener("close", () => exchange.move("leave"));
+  socket.addEventListener("error", () => {
+    // A handshake that fails has no `close` event.
+    if (!opened) exchange.move("leave");
+  });
   socket.addEventListener("open", (event) => {
     event.stopImmediatePropagation();
-    let forget: (() => void) | undefined = undefined;
-    socket.addEventListener("close", () => {
-      forget?.();
-      exchange.abort();
-    });
-    guardListeners(socket, guard);
+    opened = true;
+    guardListeners(socket, ["open", "message", "error", "close"], onError);
     // The callback gets an open socket, and an `open` listener that it adds still hears of it.
-    guard(() => onOpen(socket));
+    start().catch(onError);
     queueMicrotask(() => {
       socket.dispatchEvent(new Event("open"));
-      forget = exchange.owner?.atShutdown(() => close(1001, "The server is shutting down"));
+      if (stopped) stop();
     });
   }, { once: true });
-}
-
-/** A throw in an event listener ends the process, and one bad message could cause it. */
-function guardListeners(socket: WebSocket, guard: (run: () => unknown) => unknown): void {
-  const wrappers = new WeakMap<object, EventListener>();
-  const wrap = (listener: EventListenerOrEventListenerObject): EventListener => {
-    const wrapper = wrappers.get(listener) ?? ((event) => {
-      guard(() =>
-        typeof listener === "function" ? listener.call(socket, event) : listener.handleEvent(event)
-      );
-    });
-    wrappers.set(listener, wrapper);
-    return wrapper;
-  };
-  for (const method of ["addEventListener", "removeEventListener"] as const) {
-    const original = (socket as EventTarget)[method].bind(socket);
-    (socket as EventTarget)[method] = (type, listener, options) =>
-      original(type, listener && wrap(listener), options);
-  }
-  for (const type of ["open", "message", "error", "close"]) {
-    let handler: EventListener | null = null;
-    socket.addEventListener(type, (event) => handler?.call(socket, event));
-    Object.defineProperty(socket, `on${type}`, { get: () => handler, set: (to) => handler = to });
-  }
 }

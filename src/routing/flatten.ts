@@ -1,6 +1,7 @@
 /** A router and its mounts as one list, in the order of registration. */
 
-import { DEFAULT_SETTINGS, INSIDE, type Place, type Settings } from "../exchange/exchange.ts";
+import { INSIDE, type Place } from "../exchange/exchange.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../exchange/settings.ts";
 import type { ErrorHandler, Handler } from "./handler.ts";
 import { type Log, reportOnce } from "../base/log.ts";
 import { type Capture, captureFor } from "./match.ts";
@@ -83,7 +84,7 @@ export function flatten(top: Registry): Flat {
     const { filterHost } = registry.configuration;
     if (parent && filterHost) {
       const check: Handler = (req, _res, next) => {
-        filterHost(req[INSIDE].request);
+        filterHost(req[INSIDE]);
         return next();
       };
       add("use", EVERYWHERE, { handlers: [check], label: HOST_CHECK });

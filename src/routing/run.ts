@@ -3,16 +3,14 @@
  * promise that never rejects, so a chain of synchronous handlers makes no promise at all.
  */
 
-import type { Draft } from "../response/draft.ts";
-import { HttpError } from "../protocol/errors.ts";
-import { type Exchange, INSIDE, NO_PARAMS } from "../exchange/exchange.ts";
-import { DONE } from "./next.ts";
-import { giveFailure, prepareFailure } from "../response/problem.ts";
+import { isStream } from "../base/stream.ts";
+import { INSIDE, NO_PARAMS } from "../exchange/exchange.ts";
+import type { Signer } from "../protocol/cookies.ts";
 import type { HttpRequest } from "../request/request.ts";
 import { DETACH, HttpResponse } from "../response/response.ts";
-import { isStream } from "../base/stream.ts";
 import { applies, type Step } from "./chain.ts";
-import type { Entry } from "./flatten.ts";
+import { DONE } from "./next.ts";
+import { recover, reportThrow } from "./recover.ts";
 
 export type Pending = Promise<void> | undefined;
 
@@ -22,6 +20,7 @@ export function run(step: Step, req: HttpRequest, res: HttpResponse): Pending {
   const { segments } = exchange.target;
   while (step.needsTest && !applies(step.entry!, segments)) step = step.next!;
   const { entry, handler, capture } = step;
+  exchange.step = step;
   if (entry && entry !== exchange.place) {
     exchange.place = entry;
     exchange.params = capture ? capture(segments) : NO_PARAMS;
@@ -30,15 +29,22 @@ export function run(step: Step, req: HttpRequest, res: HttpResponse): Pending {
   let result: unknown;
   try {
     result = handler(req, res, turn.next);
+    if (result !== DONE && isThenable(result)) return turn.await(result);
   } catch (error) {
     return turn.end(error, true);
   }
-  return isThenable(result) && result !== DONE ? turn.await(result) : turn.end(result, false);
+  return turn.end(result, false);
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === "object" &&
     typeof (value as PromiseLike<unknown> | null)?.then === "function";
+}
+
+/** What differs from one handler of a request to the next. */
+interface View {
+  readonly params: Record<string, string>;
+  readonly signer: Signer | undefined;
 }
 
 /** One handler's part in one request. */
@@ -47,14 +53,15 @@ class Turn {
   readonly #req: HttpRequest;
   readonly #res: HttpResponse;
   readonly #params: Record<string, string>;
+  #signer: Signer | undefined = undefined;
   /** The draft's count of sends when this handler last got control. */
   #sends: number;
   #passed = false;
   #ended = false;
   /** The later handlers, while they run. */
   #rest: Pending = undefined;
-  /** The params of the handler that answered, which a streamed body may still read. */
-  #answererParams: Record<string, string> | undefined = undefined;
+  /** That of the handler which answered, where it differs. A streamed body may still read it. */
+  #answerersView: View | undefined = undefined;
 
   constructor(step: Step, req: HttpRequest, res: HttpResponse) {
     this.#step = step;
@@ -64,58 +71,65 @@ class Turn {
     this.#sends = res[INSIDE].sends;
   }
 
-  get #entry(): Entry | undefined {
-    return this.#step.entry;
-  }
-
-  readonly next = (error?: unknown): Promise<void> => {
-    const exchange = this.#req[INSIDE];
-    const draft = this.#res[INSIDE];
-    const failed = error !== undefined && error !== null;
-    if (this.#passed || this.#ended || draft.left || (draft.sends !== this.#sends && !failed)) {
-      const when = this.#passed
-        ? "a second time"
-        : this.#ended || draft.left
-        ? "too late"
-        : "after a send";
-      exchange.report(
-        `${this.#entry?.label} called next() ${when}, which ran nothing`,
-        ...(failed ? [error] : []),
-      );
+  readonly next = (argument?: unknown): Promise<void> => {
+    const given = argument !== undefined && argument !== null;
+    const failed = given && !(argument instanceof AbortSignal);
+    const mistake = this.#whyNotNext(failed);
+    if (mistake) {
+      const problem = `${this.#step.entry?.label} called next() ${mistake}, which ran nothing`;
+      this.#req[INSIDE].report(problem, ...(failed ? [argument] : []));
       return this.#rest ?? DONE;
     }
     this.#passed = true;
-    const rest = failed
-      ? this.#fail(error)
-      : exchange.giveUp
-      ? this.#runUntil(exchange.giveUp)
-      : run(this.#step.next!, this.#req, this.#res);
-    if (rest) return this.#rest = rest.then(() => this.#resume());
-    this.#resume();
-    return DONE;
+    this.#signer = this.#req[INSIDE].signer;
+    let rest: Pending;
+    if (failed) rest = this.#fail(argument);
+    else if (given) rest = this.#runUntil(argument as AbortSignal);
+    else rest = run(this.#step.next!, this.#req, this.#res);
+    if (!rest) this.#resume();
+    this.#rest = rest?.then(() => this.#resume());
+    return this.#rest ?? DONE;
   };
 
-  /** Runs the later handlers on a `res` of their own, which is cut off if `giveUp` comes first. */
-  #runUntil(giveUp: Promise<unknown>): Pending {
+  #whyNotNext(failed: boolean): string | undefined {
+    const draft = this.#res[INSIDE];
+    if (this.#passed) return "a second time";
+    if (this.#ended || draft.left) return "too late";
+    return draft.sends !== this.#sends && !failed ? "after a send" : undefined;
+  }
+
+  /** Runs the later handlers on a `res` of their own, which is cut off if `signal` aborts first. */
+  #runUntil(signal: AbortSignal): Pending {
+    if (signal.aborted) return this.#fail(signal.reason);
     const exchange = this.#req[INSIDE];
-    exchange.giveUp = undefined;
     const res = new HttpResponse(exchange, this.#res[INSIDE]);
     const rest = run(this.#step.next!, this.#req, res);
-    return rest && Promise.race([rest, giveUp.then((error) => ({ error }))]).then((late) => {
-      if (!late) return;
-      res[DETACH]();
-      exchange.abort(late.error);
-      return this.#fail(late.error);
+    return rest && new Promise((resolve) => {
+      const giveUp = (): void => {
+        res[DETACH]();
+        exchange.abort(signal.reason);
+        resolve(this.#fail(signal.reason));
+      };
+      if (signal.aborted) return giveUp();
+      signal.addEventListener("abort", giveUp);
+      rest.then(() => {
+        signal.removeEventListener("abort", giveUp);
+        resolve();
+      });
     });
   }
 
+  /** Gives control back to this handler. */
   #resume(): void {
     const exchange = this.#req[INSIDE];
     this.#rest = undefined;
     this.#sends = this.#res[INSIDE].sends;
-    if (this.#params === NO_PARAMS || this.#params === exchange.params) return;
-    this.#answererParams = exchange.params;
-    exchange.params = this.#params;
+    const params = this.#params === NO_PARAMS ? exchange.params : this.#params;
+    const signer = this.#signer ?? exchange.signer;
+    if (params === exchange.params && signer === exchange.signer) return;
+    this.#answerersView = { params: exchange.params, signer: exchange.signer };
+    exchange.params = params;
+    exchange.signer = signer;
   }
 
   /** Ends the turn when an async handler settles. */
@@ -137,7 +151,7 @@ class Turn {
       const settle = (outcome: unknown, threw: boolean): void => {
         if (timer !== undefined) clearTimeout(timer);
         if (!this.#ended) resolve(this.end(outcome, threw));
-        else if (threw) reportThrow(this.#req[INSIDE], outcome);
+        else if (threw) reportThrow(this.#req[INSIDE], this.#step, outcome);
       };
       draft.onStream = release;
       if (draft.sends !== this.#sends && isStream(draft.body)) release();
@@ -149,70 +163,29 @@ class Turn {
   end(outcome: unknown, threw: boolean): Pending {
     this.#ended = true;
     if (this.#rest) return this.#rest.then(() => this.end(outcome, threw));
-    if (this.#answererParams) this.#req[INSIDE].params = this.#answererParams;
+    if (this.#answerersView) Object.assign(this.#req[INSIDE], this.#answerersView);
     if (threw) return this.#fail(outcome);
-    const res = this.#res;
-    const draft = res[INSIDE];
+    const draft = this.#res[INSIDE];
     try {
-      if (draft.sends === this.#sends || draft.left) {
-        if (outcome !== undefined && outcome !== res && outcome !== DONE) res.send(outcome);
-        else if (!this.#passed && !draft.left) {
-          throw new Error(
-            `${this.#entry?.label} gave no answer: return a value, send one, or call next()`,
-          );
-        }
-      }
+      if (draft.sends === this.#sends || draft.left) this.#takeAsAnswer(outcome);
     } catch (error) {
       return this.#fail(error);
     }
+    draft.settle();
     return draft.pending?.catch((error) => this.#fail(error));
   }
 
-  #fail(error: unknown): Pending {
-    const req = this.#req, res = this.#res;
-    reportThrow(req[INSIDE], error);
-    if (res[INSIDE].left) return undefined;
-    const entries = this.#step.chain.errorHandlers(this.#entry?.scope);
-    if (entries.length > 0) return recover(entries, error, req, res);
-    answerWith(error, req[INSIDE], res[INSIDE]);
-    return undefined;
-  }
-}
-
-/** An `HttpError` is an answer and no fault, unless it is a 5xx with a cause that nobody sees. */
-function reportThrow(exchange: Exchange, error: unknown): void {
-  const intended = error instanceof HttpError && (error.status < 500 || error.cause === undefined);
-  if (!intended && !exchange.isAbort(error)) {
-    exchange.report(`failed in ${exchange.place.label}`, error);
-  }
-}
-
-function answerWith(error: unknown, exchange: Exchange, draft: Draft): void {
-  giveFailure(exchange, draft, error);
-  draft.error = error;
-}
-
-/** Asks each `onError` in turn until one answers. */
-async function recover(
-  entries: Entry[],
-  error: unknown,
-  req: HttpRequest,
-  res: HttpResponse,
-): Promise<void> {
-  for (const { onError } of entries) {
-    const draft = res[INSIDE];
-    prepareFailure(draft, error);
-    draft.error = error;
-    const { sends } = draft;
-    try {
-      const value = await onError!(error, req, res);
-      if (draft.sends === sends && value !== undefined && value !== res) res.send(value);
-      await draft.pending;
-      if (draft.sends !== sends) return;
-    } catch (another) {
-      if (another !== error) reportThrow(req[INSIDE], another);
-      error = another;
+  #takeAsAnswer(result: unknown): void {
+    const res = this.#res;
+    if (result !== undefined && result !== res && result !== DONE) res.send(result);
+    else if (!this.#passed && !res[INSIDE].left) {
+      throw new Error(
+        `${this.#step.entry?.label} gave no answer: return a value, send one, or call next()`,
+      );
     }
   }
-  answerWith(error, req[INSIDE], res[INSIDE]);
+
+  #fail(error: unknown): Pending {
+    return recover(this.#step, error, this.#req, this.#res);
+  }
 }

@@ -1,6 +1,6 @@
-/** Learns that a client has left before its answer. Only `request.signal` tells that. */
+/** What can be learnt of the connection behind a `Request`. */
 
-import { oneHeader } from "./inner.ts";
+import { isDeno } from "./version.ts";
 
 const WARNING = "Deno.serve: request.signal aborts on successful responses";
 let muted = false;
@@ -19,21 +19,48 @@ function muteWarning(): void {
   console.warn = filter;
 }
 
-/** An upgrade aborts the signal too, and closes the request. */
-function mayUpgrade(request: Request): boolean {
+/** Whether `info` is that of `Deno.serve`. Reading `completed` would make a promise. */
+export function isFromDenoServe(info: object | undefined): boolean {
+  return isDeno && info !== undefined && "completed" in info;
+}
+
+/** Whether `Deno.serve` has let go of a request. Before the answer, only an upgrade does that. */
+export function isClosed(request: Request): boolean {
   try {
-    return /websocket/i.test(oneHeader(request, "upgrade") ?? "");
+    void request.body;
+    return false;
   } catch {
     return true;
   }
 }
 
-/** Calls `onLeave` if the client leaves before the returned function is called. */
+/**
+ * Calls `onLeave` if the client leaves before the returned function is called, which must be before
+ * the answer is handed over. Only `request.signal` tells that.
+ */
 export function watchDeparture(request: Request, native: boolean, onLeave: () => void): () => void {
-  if (native && mayUpgrade(request)) return () => {};
   if (native && !muted) muteWarning();
+  const leaveUnlessUpgraded = (): void => {
+    if (!native || !isClosed(request)) onLeave();
+  };
+  // An upgrade aborts the signal too, just before it closes the request.
+  const onAbort = native ? () => queueMicrotask(leaveUnlessUpgraded) : onLeave;
   const { signal } = request;
-  if (signal.aborted) onLeave();
-  else signal.addEventListener("abort", onLeave);
-  return () => signal.removeEventListener("abort", onLeave);
+  if (signal.aborted) leaveUnlessUpgraded();
+  else signal.addEventListener("abort", onAbort);
+  return () => signal.removeEventListener("abort", onAbort);
+}
+
+interface PeerSources {
+  /** From `Deno.serve` and `serveConnection`. */
+  readonly remoteAddr?: { hostname?: string };
+  /** From `Bun.serve`. */
+  requestIP?(request: Request): { address: string } | null;
+}
+
+/** The address of the other end of the socket, or `""`. srvx puts it on the request. */
+export function peerOf(request: Request, info: PeerSources | undefined): string {
+  const address = info?.remoteAddr?.hostname ?? info?.requestIP?.(request)?.address ??
+    (request as { ip?: unknown }).ip;
+  return typeof address === "string" ? address : "";
 }

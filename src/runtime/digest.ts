@@ -1,36 +1,60 @@
-/** Synchronous hashes, which `crypto.subtle` lacks. `node:crypto` is loaded at their first use. */
+/** Synchronous hashes, which `crypto.subtle` lacks. */
+
+import type { Bytes } from "../base/bytes.ts";
+import { lazyBuiltin } from "./builtin.ts";
+import { hmacSha256, sha256 } from "./sha256.ts";
 
 interface Hasher {
   update(data: string | Uint8Array): Hasher;
-  digest(encoding: "hex" | "base64url"): string;
+  digest(encoding: "hex" | "base64" | "base64url"): string;
 }
 
 interface NodeCrypto {
+  hash?(algorithm: string, data: string | Uint8Array, encoding: "base64"): string;
   createHash(algorithm: string): Hasher;
   createHmac(algorithm: string, key: string): Hasher;
-  timingSafeEqual(a: Uint8Array, b: Uint8Array): boolean;
 }
 
-const encoder = new TextEncoder();
+/** A larger input is hashed away from the event loop. */
+const MAX_AT_ONCE = 1024 * 1024;
 
-function nodeCrypto(): NodeCrypto {
-  const { process } = globalThis as unknown as {
-    process: { getBuiltinModule(name: string): NodeCrypto };
-  };
-  return process.getBuiltinModule("node:crypto");
+const nodeCrypto = /* @__PURE__ */ lazyBuiltin<NodeCrypto>("node:crypto");
+
+function bytesOf(data: string | Uint8Array): Uint8Array {
+  return typeof data === "string" ? new TextEncoder().encode(data) : data;
+}
+
+function base64(bytes: Uint8Array): string {
+  return btoa(String.fromCharCode(...bytes));
 }
 
 export function hexDigest(algorithm: string, data: string | Uint8Array): string {
-  return nodeCrypto().createHash(algorithm).update(data).digest("hex");
+  const node = nodeCrypto();
+  if (node) return node.createHash(algorithm).update(data).digest("hex");
+  if (!/^sha-?256$/i.test(algorithm)) throw new Error(`This runtime has no ${algorithm}`);
+  return Array.from(sha256(bytesOf(data)), (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/** The SHA-256 in base64: at once where that is quick. */
+export function contentHash(bytes: Bytes): string | Promise<string> {
+  const quick = bytes.length <= MAX_AT_ONCE && nodeCrypto()?.hash?.("sha256", bytes, "base64");
+  return quick ||
+    crypto.subtle.digest("SHA-256", bytes).then((hash) => base64(new Uint8Array(hash)));
 }
 
 /** HMAC-SHA-256, in base64url. */
 export function hmac(key: string, text: string): string {
-  return nodeCrypto().createHmac("sha256", key).update(text).digest("base64url");
+  const node = nodeCrypto();
+  if (node) return node.createHmac("sha256", key).update(text).digest("base64url");
+  const mac = base64(hmacSha256(bytesOf(key), bytesOf(text)));
+  return mac.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
-/** Compares in constant time. Hashing both first hides their lengths too. */
-export function sameSecret(a: string, b: string): boolean {
-  const [x, y] = [a, b].map((text) => encoder.encode(hexDigest("sha256", text)));
-  return nodeCrypto().timingSafeEqual(x, y);
+/** Compares in a time that follows the length of `sent`, and tells nothing of `secret`. */
+export function sameSecret(sent: string, secret: string): boolean {
+  let difference = sent.length ^ secret.length;
+  for (let at = 0; at < sent.length; at++) {
+    difference |= sent.charCodeAt(at) ^ secret.charCodeAt(at % secret.length);
+  }
+  return difference === 0;
 }

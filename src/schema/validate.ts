@@ -2,7 +2,7 @@ import { HttpError } from "../protocol/errors.ts";
 import { MULTIPART, URL_ENCODED } from "../protocol/form.ts";
 import type { Handler, Provides } from "../routing/handler.ts";
 import { show } from "../base/options.ts";
-import { Problem } from "../response/problem.ts";
+import { ValidationError } from "../protocol/errors.ts";
 import type { HttpRequest } from "../request/request.ts";
 import { isJsonType, mediaTypeOf } from "../protocol/text.ts";
 import {
@@ -88,7 +88,7 @@ export function validate<Given extends Schemas>(
         errors.push({ in: part, path: keysOf(issue).join("."), message: issue.message });
       }
     }
-    if (failed) throw new Problem(422, "The request is not valid", { errors });
+    if (failed) throw new ValidationError(errors as ValidationError["errors"]);
     await next();
   };
   schemasOf.set(handler, schemas);

@@ -1,21 +1,25 @@
 /** One `Deno.serve`, and its shutdown. */
 
-import type { ConnectionInfo, Owner } from "../exchange/exchange.ts";
-import { Waiting } from "./waiting.ts";
+import type { ConnectionInfo } from "../exchange/connection.ts";
+import { InFlight } from "../exchange/in-flight.ts";
+import { HttpError } from "../protocol/errors.ts";
 
 export type Dispatch = (
   request: Request,
   info: ConnectionInfo,
-  owner: Owner,
+  inFlight: InFlight,
+  refusal: HttpError | undefined,
 ) => Response | Promise<Response>;
 
-export interface Binding {
-  readonly hostname: string;
-  readonly port: number;
-  readonly reusePort: boolean;
-  readonly cert: string | undefined;
-  readonly key: string | undefined;
-}
+export type Binding =
+  | { readonly path: string }
+  | {
+    readonly hostname: string;
+    readonly port: number;
+    readonly reusePort?: boolean;
+    readonly cert?: string;
+    readonly key?: string;
+  };
 
 /** How long the answers given at the deadline have to reach the wire. */
 const LAST_WRITES_MS = 100;
@@ -24,23 +28,18 @@ const LAST_WRITES_MS = 100;
 const LULL_MS = 15;
 const LULL_TRIES = 20;
 
-export class Listener implements Owner {
-  readonly servedBy: string | undefined;
-  readonly #server: Deno.HttpServer<Deno.NetAddr>;
+function unavailable(): HttpError {
+  const headers = { connection: "close", "retry-after": "1" };
+  return new HttpError(503, "The server is shutting down", { headers });
+}
+
+export class Listener {
+  readonly #server: Deno.HttpServer;
   readonly #cut = new AbortController();
-  readonly #waiting = new Waiting();
-  /** A way to end each event stream and WebSocket. */
-  readonly #live = new Set<() => void>();
-  /** A way to break off each of the other streams that handlers feed. */
-  readonly #streams = new Set<() => void>();
-  /** How many streamed bodies are being written. */
-  #sending = 0;
-  #closing = false;
-  /** While it cannot stop listening yet, it turns new requests away. */
-  #refusing = false;
-  /** How many requests have come while answers were held back. */
+  readonly #inFlight: InFlight;
+  /** The answer to new requests, while it cannot stop listening yet. */
+  #refusal: HttpError | undefined = undefined;
   #arrivals = 0;
-  #onQuiet: (() => void) | undefined = undefined;
 
   constructor(
     binding: Binding,
@@ -48,56 +47,25 @@ export class Listener implements Owner {
     dispatch: Dispatch,
     onError: (error: unknown) => void,
   ) {
-    const { cert, key, reusePort, ...address } = binding;
-    this.servedBy = servedBy;
-    this.#server = Deno.serve({
-      ...address,
-      ...(reusePort && { reusePort }),
-      ...(cert && { cert, key }),
+    this.#inFlight = new InFlight(servedBy);
+    const options = {
+      ...binding,
       signal: this.#cut.signal,
-      onListen() {},
-      onError: (error) => (onError(error), new Response("Internal Server Error", { status: 500 })),
-    }, (request, info) => {
-      if (this.#refusing) return this.#unavailable();
-      const answer = dispatch(request, info, this);
-      if (this.#waiting.held) this.#arrivals++;
-      else if (!(answer instanceof Promise)) return answer;
-      return this.#waiting.add(request, info, Promise.resolve(answer));
+      onListen(): void {},
+      onError(error: unknown): Response {
+        onError(error);
+        return new Response("Internal Server Error", { status: 500 });
+      },
+    };
+    this.#server = Deno.serve(options, (request, info) => {
+      if (this.#inFlight.gate) this.#arrivals++;
+      return dispatch(request, info, this.#inFlight, this.#refusal);
     });
   }
 
-  get address(): Deno.NetAddr {
+  get address(): Deno.Addr {
     return this.#server.addr;
   }
-
-  #unavailable(): Response {
-    const headers = {
-      connection: "close",
-      "retry-after": "1",
-      ...(this.servedBy && { "x-served-by": this.servedBy }),
-    };
-    return new Response("The server is shutting down", { status: 503, headers });
-  }
-
-  atShutdown(end: () => void): () => void {
-    if (this.#closing) queueMicrotask(end);
-    else this.#live.add(end);
-    return () => this.#live.delete(end);
-  }
-
-  atDeadline(cut: () => void): () => void {
-    this.#streams.add(cut);
-    return () => this.#streams.delete(cut);
-  }
-
-  sending(completed: Promise<void> | undefined): void {
-    this.#sending++;
-    completed?.then(this.#sent, this.#sent);
-  }
-
-  readonly #sent = (): void => {
-    if (--this.#sending === 0) this.#onQuiet?.();
-  };
 
   /**
    * Deno can stop listening and wait (`shutdown`), or cut every connection (abort), but not the
@@ -105,23 +73,27 @@ export class Listener implements Owner {
    * are being written, the choice waits, unless the end of the process will do the cutting.
    */
   async close(timeout: number, exiting: boolean): Promise<void> {
-    this.#closing = true;
-    for (const end of this.#live) end();
+    const inFlight = this.#inFlight;
     const deadline = performance.now() + timeout;
-    if (this.#sending > 0 && !exiting) {
-      this.#refusing = true;
-      if (!await within(timeout, new Promise<void>((resolve) => this.#onQuiet = resolve))) {
-        this.#waiting.end();
-        this.#cut.abort();
-        return await this.#server.finished;
-      }
-    }
+    inFlight.beginClosing();
     if (exiting) await this.#awaitLull(deadline);
+    else if (inFlight.in("sending").length > 0) {
+      this.#refusal = unavailable();
+      if (!await within(timeout, inFlight.without("sending"))) return await this.#cutOff();
+    }
     const drained = this.#server.shutdown().then(() => this.#server.finished);
-    await within(deadline - performance.now(), drained.then(() => this.#waiting.idle()));
-    this.#waiting.end(() => this.#unavailable());
-    for (const cut of this.#streams) cut();
+    const idle = drained.then(() => inFlight.without("running", "abandoned", "detached"));
+    await within(deadline - performance.now(), idle);
+    inFlight.cut(unavailable());
     await within(LAST_WRITES_MS, drained);
+  }
+
+  async #cutOff(): Promise<void> {
+    const someWait = this.#inFlight.in("running", "abandoned").length > 0;
+    this.#inFlight.cut(unavailable());
+    if (someWait) await new Promise((resolve) => setTimeout(resolve, LAST_WRITES_MS));
+    this.#cut.abort();
+    await this.#server.finished;
   }
 
   /**
@@ -130,14 +102,15 @@ export class Listener implements Owner {
    * requests stop coming. They leave in the next turn, which is after the shutdown.
    */
   async #awaitLull(deadline: number): Promise<void> {
-    const held: (() => void)[] = this.#waiting.held = [];
+    const { promise, resolve: open } = Promise.withResolvers<void>();
+    this.#inFlight.gate = promise;
     for (let tries = 0; tries < LULL_TRIES && performance.now() < deadline; tries++) {
       this.#arrivals = 0;
       await new Promise((resolve) => setTimeout(resolve, LULL_MS));
       if (this.#arrivals === 0) break;
     }
-    this.#waiting.held = undefined;
-    setTimeout(() => held.forEach((deliver) => deliver()));
+    this.#inFlight.gate = undefined;
+    setTimeout(open);
   }
 }
 

@@ -1,14 +1,17 @@
-import { originOf } from "../protocol/hosts.ts";
-import { INSIDE } from "../exchange/exchange.ts";
-import { checkValue } from "../protocol/fields.ts";
-import type { Handler } from "../routing/handler.ts";
+import { Router } from "../../router.ts";
+import { checkOptions } from "../base/known-options.ts";
 import { type Log, report, reported } from "../base/log.ts";
 import { delay, pemList, show, wholeNumber } from "../base/options.ts";
-import { Router } from "../../router.ts";
+import { INSIDE } from "../exchange/exchange.ts";
+import { checkValue } from "../protocol/fields.ts";
+import { originOf } from "../protocol/hosts.ts";
 import { dispatch } from "../routing/dispatch.ts";
+import type { Handler } from "../routing/handler.ts";
 import type { AnyRouter } from "../routing/table.ts";
 import type { Constant, Unchecked } from "../routing/types.ts";
-import { Listener } from "./listener.ts";
+import { needDeno } from "../runtime/version.ts";
+import { listenError } from "./advice.ts";
+import { type Binding, Listener } from "./listener.ts";
 import { closeOnSignals } from "./signals.ts";
 import { assignment, checkFlags, serveMainThread, Thread } from "./threads.ts";
 import { runTimers } from "./timers.ts";
@@ -60,7 +63,8 @@ let threadedCalls = 0;
 export class Server implements AsyncDisposable {
   readonly #router: Router;
   readonly #options: ServerOptions;
-  readonly #finished = Promise.withResolvers<void>();
+  #onClosed = (): void => {};
+  readonly #finished = new Promise<void>((resolve) => this.#onClosed = resolve);
   /** What to undo when closing begins, and when it is over. */
   readonly #atClose: (() => void)[] = [];
   readonly #afterClose: (() => void)[] = [];
@@ -82,24 +86,36 @@ export class Server implements AsyncDisposable {
     this.#options = options;
     this.#router = router instanceof Router ? router : new Router();
     if (router !== undefined && router !== this.#router) this.#router.catch(router as Handler);
+    checkOptions("Server", options, {
+      cert: "string|array",
+      key: "string|array",
+      signal: "object",
+      onListen: "function",
+      signals: "boolean",
+      servedBy: "boolean|string",
+    }, this.#log);
   }
 
-  /** The port that it listens on, or 0 before that. */
+  /** The port that it listens on. It is 0 before that, and for a Unix socket. */
   get port(): number {
-    return this.#listener?.address.port ?? 0;
+    const address = this.#listener?.address;
+    return address && "port" in address ? address.port : 0;
   }
 
-  /** Its origin, such as `http://127.0.0.1:8000`, or `""` before it listens. */
+  /**
+   * Its origin, such as `http://127.0.0.1:8000`, or `""` before it listens. For a Unix socket it is
+   * `unix:` and the path.
+   */
   get url(): string {
     const address = this.#listener?.address;
-    return address
-      ? originOf(this.#options.cert ? "https" : "http", address.hostname, address.port)
-      : "";
+    if (address && "path" in address) return `unix:${address.path}`;
+    if (!address || !("hostname" in address)) return "";
+    return originOf(this.#options.cert ? "https" : "http", address.hostname, address.port);
   }
 
   /** Resolves once it has closed. */
   get finished(): Promise<void> {
-    return this.#finished.promise;
+    return this.#finished;
   }
 
   get #log(): Log {
@@ -116,9 +132,14 @@ export class Server implements AsyncDisposable {
   }
 
   /** Listens at once. Port 0 picks a free one. In a worker of `startThreaded` it does nothing. */
-  listen(host: string, port: number): this {
+  listen(host: string, port: number): this;
+  /** Listens on a Unix socket, which also needs `-R` and `-W`. */
+  listen(socket: { path: string }): this;
+  listen(where: string | { path: string }, port?: number): this {
+    needDeno("Server");
     if (assignment) return this;
-    this.#bind(host, port, false);
+    const isSocket = typeof where === "object" && typeof where?.path === "string";
+    this.#bind(isSocket ? this.#unixBinding(where) : this.#tcpBinding(where as string, port!));
     this.#begin();
     return this;
   }
@@ -133,11 +154,13 @@ export class Server implements AsyncDisposable {
    * Needs `-R` and `--unstable-net`.
    */
   async startThreaded(port = 8000, options: ThreadOptions = {}): Promise<this> {
+    needDeno("startThreaded");
+    checkOptions("startThreaded", options, { threads: "number", host: "string" }, this.#log);
     const { host = "0.0.0.0", threads = navigator.hardwareConcurrency } = options;
     const call = threadedCalls++;
     if (assignment) {
       if (assignment.call !== call) return this;
-      this.#bind(host, assignment.port, true);
+      this.#bind({ ...this.#tcpBinding(host, assignment.port), reusePort: true });
       // The main thread ends this worker, which cuts whatever is left.
       serveMainThread((timeout) => this.#close(timeout, true));
       return this;
@@ -151,7 +174,7 @@ export class Server implements AsyncDisposable {
       return this.listen(host, port);
     }
     checkFlags();
-    this.#bind(host, port, true);
+    this.#bind({ ...this.#tcpBinding(host, port), reusePort: true });
     this.#threads = Array.from(
       { length: threads - 1 },
       () => new Thread({ call, port: this.port }, this.#log),
@@ -166,29 +189,48 @@ export class Server implements AsyncDisposable {
     return this;
   }
 
-  #bind(hostname: string, port: number, reusePort: boolean): void {
+  #tcpBinding(hostname: string, port: number): Binding {
+    if (typeof hostname !== "string" || !Number.isInteger(port) || port < 0 || port > 65535) {
+      throw new TypeError(
+        `listen takes a host and a port from 0 to 65535, not ${show(hostname)} and ${
+          show(port)
+        }. ` +
+          'Write listen("127.0.0.1", 8000), start(8000) or listen({ path })',
+      );
+    }
+    const { cert, key } = this.#options;
+    return { hostname, port, ...(cert && { cert, key }) };
+  }
+
+  #unixBinding(socket: { path: string }): Binding {
+    checkOptions("listen", socket, { path: "string!" }, this.#log);
+    if (this.#options.cert) throw new TypeError("A Unix socket has no TLS: leave out cert and key");
+    return { path: socket.path };
+  }
+
+  #bind(binding: Binding): void {
     if (this.#listener || this.#closing) {
       throw new Error("A Server listens only once: make another one");
     }
-    if (typeof hostname !== "string" || !Number.isInteger(port) || port < 0 || port > 65535) {
-      throw new TypeError(
-        `listen takes a host and a port from 0 to 65535, not ${show(hostname)} and ${show(port)}`,
-      );
-    }
-    const { cert, key, servedBy } = this.#options;
+    const { servedBy } = this.#options;
     const router = this.#router;
+    const onError = (error: unknown): void => {
+      if (!reported.has(error as object)) report(this.#log, "An answer could not be sent", error);
+    };
     try {
       // A shared port would also be shared, silently, with another run of this program.
-      if (reusePort && !assignment) Deno.listen({ hostname, port }).close();
+      if ("reusePort" in binding && !assignment) {
+        Deno.listen({ hostname: binding.hostname, port: binding.port }).close();
+      }
       this.#listener = new Listener(
-        { hostname, port, reusePort, cert, key },
+        binding,
         servedBy ? checkValue("x-served-by", servedBy === true ? "@x/http" : servedBy) : undefined,
-        (request, info, owner) => dispatch(router[INSIDE], request, info, owner),
-        (error) =>
-          reported.has(error as object) || report(this.#log, "An answer could not be sent", error),
+        (request, info, inFlight, refusal) =>
+          dispatch(router[INSIDE], request, info, inFlight, refusal),
+        onError,
       );
     } catch (cause) {
-      throw new Error(`Cannot listen on ${hostname}:${port}: ${advice(cause)}`, { cause });
+      throw listenError(binding, cause);
     }
   }
 
@@ -201,7 +243,7 @@ export class Server implements AsyncDisposable {
     signal?.addEventListener("abort", onAbort);
     this.#atClose.push(() => signal?.removeEventListener("abort", onAbort));
     for (const message of this.#router.check()) report(this.#log, message);
-    const { hostname, port } = this.#listener!.address;
+    const { hostname = "", port = 0 } = this.#listener!.address as Partial<Deno.NetAddr>;
     const others = hostname === "0.0.0.0" ? " and every other IPv4 address" : "";
     if (onListen) onListen({ hostname, port, url: this.url });
     else console.error(`Listening on ${this.url}${others}`);
@@ -212,7 +254,9 @@ export class Server implements AsyncDisposable {
    * Stops accepting, ends event streams and WebSockets, and lets running requests finish until the
    * deadline. Further calls wait for the first.
    */
-  async close({ timeout = CLOSE_TIMEOUT }: CloseOptions = {}): Promise<void> {
+  async close(options: CloseOptions = {}): Promise<void> {
+    checkOptions("close", options, { timeout: "number" }, this.#log);
+    const { timeout = CLOSE_TIMEOUT } = options;
     await this.#close(delay("timeout", timeout, 0), false);
   }
 
@@ -226,7 +270,7 @@ export class Server implements AsyncDisposable {
         ]);
       } finally {
         this.#afterClose.forEach((undo) => undo());
-        this.#finished.resolve();
+        this.#onClosed();
       }
     })();
   }
@@ -235,18 +279,4 @@ export class Server implements AsyncDisposable {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
-}
-
-function advice(error: unknown): string {
-  if (error instanceof Deno.errors.AddrInUse) {
-    return "the port is already in use. Stop the other program, or choose another port";
-  }
-  if (error instanceof Deno.errors.NotCapable) return "run with -N (--allow-net)";
-  if (error instanceof Deno.errors.PermissionDenied) {
-    return "the system forbids this port. Choose one above 1023";
-  }
-  if (error instanceof Deno.errors.AddrNotAvailable) {
-    return "this machine has no such address. Try 127.0.0.1 or 0.0.0.0";
-  }
-  return error instanceof Error ? error.message : String(error);
 }

@@ -56,7 +56,7 @@ function isRead(req: AnyRequest): boolean {
 }
 
 function hasLaterRoute(req: AnyRequest): boolean {
-  return req[INSIDE].matches?.hasLaterRoute(req[INSIDE]) ?? false;
+  return req[INSIDE].step?.chain.hasLaterRoute(req[INSIDE]) ?? false;
 }
 
 function sendLoaded(req: AnyRequest, res: HttpResponse, file: LoadedFile): void {
@@ -99,7 +99,7 @@ export function serveStatic(directory: string | URL, options: StaticOptions = {}
       return listingPage(`/${segments.join("/")}`, path !== "", await folder.list(path));
     }
     if (!options.spa || ASSET.test(path) || hasLaterRoute(req)) return next();
-    res[INSIDE].fields.vary("Accept");
+    res.vary("Accept");
     const page = ACCEPTS_HTML.test(req.getHeader("accept")) ? await folder.page() : undefined;
     return page ? sendLoaded(req, res, page) : next();
   }

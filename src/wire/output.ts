@@ -1,7 +1,7 @@
 /** Writes heads and framed bodies to a connection. */
 
 import { concat } from "../base/bytes.ts";
-import type { Connection } from "../exchange/exchange.ts";
+import type { Connection } from "../exchange/connection.ts";
 import { chunkBytes, type Source } from "../base/stream.ts";
 import { Clock } from "./clock.ts";
 import { WireError } from "./error.ts";

@@ -1,7 +1,7 @@
 /** Reads one message at a time from a connection that the caller owns. */
 
 import { Collector } from "../base/bytes.ts";
-import type { Connection } from "../exchange/exchange.ts";
+import type { Connection } from "../exchange/connection.ts";
 import { atLeast, delay } from "../base/options.ts";
 import { queryDecode } from "../../query.ts";
 import { bodyOf } from "./body.ts";

@@ -1,18 +1,18 @@
 /** One request on a served connection: its body in, and its answer out. */
 
 import type { Bytes } from "../base/bytes.ts";
-import { watchDeparture } from "../runtime/departure.ts";
 import { HttpError } from "../protocol/errors.ts";
-import type { Connection, ConnectionInfo } from "../exchange/exchange.ts";
+import type { Connection, ConnectionInfo } from "../exchange/connection.ts";
 import { listOf } from "../protocol/fields.ts";
-import { byteStream, release } from "../base/stream.ts";
+import { byteStream } from "../base/stream.ts";
+import type { InFlight } from "../exchange/in-flight.ts";
+import { type Answerer, ask, isRouter } from "./answerer.ts";
 import { bodyOf, type BodyReader } from "./body.ts";
 import type { Clock } from "./clock.ts";
 import { badRequest, WireError } from "./error.ts";
 import { excerpt, type RequestHead } from "./head.ts";
 import type { Input } from "./input.ts";
 import type { Output } from "./output.ts";
-import { type Answerer, WireOwner } from "./owner.ts";
 import { WireBackedRequest } from "./request.ts";
 import { refusal, respond } from "./respond.ts";
 
@@ -23,16 +23,13 @@ export interface Link {
   readonly output: Output;
   /** For reads. Writes have their own, since a body may stream both ways at once. */
   readonly clock: Clock;
+  readonly inFlight: InFlight;
   readonly headTimeout: number;
   readonly signal: AbortSignal | undefined;
 }
 
 /** An unread body up to this size is skipped. A larger one closes the connection. */
 const MAX_SKIPPED = 16 * 1024 * 1024;
-
-/** A client that has closed its sending side still gets an answer that comes sooner than this. */
-const WATCH_AFTER_MS = 1000;
-const SLOW = new Error("The answer is slow");
 
 export class RoundTrip {
   readonly #link: Link;
@@ -70,7 +67,9 @@ export class RoundTrip {
     if (this.#over) throw new Error("The body is gone once the response has ended");
     try {
       if (this.#awaitsContinue && !this.#answering) await this.#continue();
-      const value = await (this.#reading = this.#body!.next());
+      const reading = this.#body!.next();
+      this.#reading = reading;
+      const value = await reading;
       this.#watch();
       return value ? { value } : { done: true, value };
     } catch (error) {
@@ -96,26 +95,23 @@ export class RoundTrip {
   #watch(): void {
     const { input } = this.#link;
     if (!this.#abort || this.#over || this.#body?.done === false || !input.isEmpty) return;
-    const left = (): void => void (this.#over || this.#abort!.abort());
+    const left = (): void => {
+      if (!this.#over) this.#abort!.abort();
+    };
     input.fill().then((more) => more || left(), left);
   }
 
   /** Answers, and gives whether the connection is ready for another request. */
-  async run(
-    router: Answerer,
-  ): Promise<boolean> {
-    const { connection, output } = this.#link;
-    const head = this.#head, body = this.#body;
+  async run(app: Answerer): Promise<boolean> {
+    const { connection, output, inFlight } = this.#link;
+    const head = this.#head;
+    const body = this.#body;
     const { remoteAddr } = connection as ConnectionInfo;
-    const owner = new WireOwner(this.#link.signal);
+    const info = { connection, remoteAddr, version: head.version };
     let response: Response;
     try {
-      const answer = owner.ask(router, this.#request, {
-        connection,
-        remoteAddr,
-        version: head.version,
-      });
-      response = answer instanceof Promise ? await this.#unlessLeft(answer) : answer;
+      const answer = ask(app, this.#request, info, inFlight);
+      response = answer instanceof Promise ? await answer : answer;
     } catch {
       await output.send(refusal(new WireError(500, "Internal Server Error")));
       return false;
@@ -124,36 +120,18 @@ export class RoundTrip {
     if (this.#awaitsContinue && response.ok) this.#continue();
     this.#answering = true;
     if (this.#continuing) await this.#continuing;
-    const kept = await respond(
-      output,
-      head,
-      response,
-      this.#mayKeep(response.status),
-      owner.inMemory,
-    );
+    const sending = inFlight.in("sending");
+    const inMemory = isRouter(app) && sending.length === 0;
+    const keep = inFlight.in("detached").length === 0 && this.#mayKeep(response.status);
+    const kept = await respond(output, head, response, keep, inMemory);
+    for (const life of sending) life.move("end");
     this.#over = true;
     return kept && (!body || await this.#skip(body));
   }
 
-  /** Lets go of a client that has left, so that a handler which never answers holds no connection. */
-  #unlessLeft(answer: Promise<Response>): Promise<Response> {
-    const { clock } = this.#link;
-    clock.start(WATCH_AFTER_MS);
-    return clock.wait(answer, () => SLOW).catch((error) => {
-      if (error !== SLOW) throw error;
-      return new Promise((resolve, reject) => {
-        const unwatch = watchDeparture(this.#request, false, () => {
-          this.#failed = true;
-          resolve(new Response(null, { status: 499 }));
-          answer.then(release, () => {});
-        });
-        answer.finally(unwatch).then(resolve, reject);
-      });
-    });
-  }
-
   #mayKeep(status: number): boolean {
-    const { version, headers } = this.#head, body = this.#body;
+    const { version, headers } = this.#head;
+    const body = this.#body;
     if (this.#failed || this.#link.signal?.aborted) return false;
     if (body && !body.done) {
       const untouched = this.#reading === undefined && status >= 300;

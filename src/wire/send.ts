@@ -1,7 +1,7 @@
 /** Writes one message at a time to a connection that the caller owns. */
 
 import { reasonPhrase } from "../protocol/errors.ts";
-import type { Connection } from "../exchange/exchange.ts";
+import type { Connection } from "../exchange/connection.ts";
 import { checkName, checkValue, TOKEN } from "../protocol/fields.ts";
 import { delay, show } from "../base/options.ts";
 import { asBytes, chunkBytes, open, type Streamable } from "../base/stream.ts";

@@ -1,13 +1,16 @@
 /** A router on one connection, with keep-alive and pipelining. */
 
-import type { Connection } from "../exchange/exchange.ts";
+import type { Connection } from "../exchange/connection.ts";
 import { delay } from "../base/options.ts";
+import { checkOptions } from "../base/known-options.ts";
+import { InFlight } from "../exchange/in-flight.ts";
+import type { Handler } from "../routing/handler.ts";
+import { type Answerer, toAnswerer } from "./answerer.ts";
 import { Clock } from "./clock.ts";
 import { WireError } from "./error.ts";
 import { RequestParser } from "./head.ts";
 import { Input } from "./input.ts";
 import { Output } from "./output.ts";
-import type { Answerer } from "./owner.ts";
 import { nextHead } from "./read.ts";
 import { refusal } from "./respond.ts";
 import { type Link, RoundTrip } from "./round-trip.ts";
@@ -20,6 +23,12 @@ export interface ServeConnectionOptions {
   writeTimeout?: number;
   /** Closes the connection when it aborts, after the answer that is under way. An event stream is ended. */
   signal?: AbortSignal;
+}
+
+/** What a TCP connection has besides. */
+interface Socket {
+  setNoDelay?(noDelay: boolean): void;
+  closeWrite?(): Promise<void>;
 }
 
 /** How long a client that is still sending has to read the last answer. */
@@ -41,33 +50,39 @@ const LINGER_MS = 1000;
  */
 export async function serveConnection(
   connection: Connection,
-  router: Answerer,
-  { headTimeout = 10_000, writeTimeout = 30_000, signal }: ServeConnectionOptions = {},
+  router: Answerer | Handler,
+  options: ServeConnectionOptions = {},
 ): Promise<void> {
-  if (typeof router?.fetch !== "function") throw new TypeError("serveConnection needs a Router");
+  const app = toAnswerer(router);
+  checkOptions("serveConnection", options, {
+    headTimeout: "number",
+    writeTimeout: "number",
+    signal: "object",
+  });
+  const { headTimeout = 10_000, writeTimeout = 30_000, signal } = options;
   const link: Link = {
     connection,
     input: new Input(connection),
     output: new Output(connection, delay("writeTimeout", writeTimeout)),
     clock: new Clock(),
+    inFlight: new InFlight(),
     headTimeout: delay("headTimeout", headTimeout),
     signal,
   };
-  const { input, output, clock } = link;
+  const { input, output, clock, inFlight } = link;
   let parser: RequestParser | undefined;
-  const onAbort = (): void => void (parser?.started === false && clock.expire());
+  const onAbort = (): void => {
+    inFlight.beginClosing();
+    if (parser?.started === false) clock.expire();
+  };
   signal?.addEventListener("abort", onAbort);
   try {
-    (connection as Partial<Deno.TcpConn>).setNoDelay?.(true);
+    (connection as Socket).setNoDelay?.(true);
     for (let open = true; open && !signal?.aborted;) {
       let trip: RoundTrip;
       try {
-        const head = await nextHead(
-          parser = new RequestParser(input),
-          input,
-          clock,
-          link.headTimeout,
-        );
+        parser = new RequestParser(input);
+        const head = await nextHead(parser, input, clock, link.headTimeout);
         if (!head) return;
         trip = new RoundTrip(link, head);
       } catch (error) {
@@ -76,13 +91,15 @@ export async function serveConnection(
         await output.send(refusal(error));
         break;
       }
-      open = await trip.run(router);
+      open = await trip.run(app);
     }
     await linger(link);
   } catch {
     // The client has left or stalled, or a body failed. Closing is all that is left to say.
   } finally {
     signal?.removeEventListener("abort", onAbort);
+    for (const life of inFlight.in("sending")) life.move("leave");
+    inFlight.stopSweeping();
     clock.stop();
     output.clock.stop();
     try {
@@ -93,7 +110,7 @@ export async function serveConnection(
 
 /** Closing with unread bytes resets the connection, and can wipe the answer (RFC 9112 section 9.6). */
 async function linger({ connection, input, clock }: Link): Promise<void> {
-  const socket = connection as Partial<Deno.Conn>;
+  const socket = connection as Socket;
   if (!socket.closeWrite) return;
   await socket.closeWrite();
   clock.start(LINGER_MS);

@@ -3,7 +3,7 @@
 import { MAX_DELAY } from "../../base/options.ts";
 import { open } from "../../base/stream.ts";
 import { preemptive } from "../../client/auth.ts";
-import type { Connection } from "../../exchange/exchange.ts";
+import type { Connection } from "../../exchange/connection.ts";
 import { transitTime } from "../../runtime/transit.ts";
 import { bodyOf } from "../../wire/body.ts";
 import { Input } from "../../wire/input.ts";

@@ -1,0 +1,9 @@
+import type { Bytes } from "../base/bytes.ts";
+import { chunkBytes } from "../base/stream.ts";
+import type { HttpResponse } from "../response/response.ts";
+
+/** As `res.bytes()`, but with no promise for text and bytes. */
+export function bytesNow(res: HttpResponse): Bytes | Promise<Bytes | undefined> {
+  const { body } = res;
+  return typeof body === "string" || body instanceof Uint8Array ? chunkBytes(body) : res.bytes();
+}

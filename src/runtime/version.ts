@@ -1,0 +1,39 @@
+/** Which runtime this is, and how far it is known. */
+
+/** Whether this is Deno, and not Node, Bun, workerd or a browser. */
+export const isDeno: boolean = typeof Deno !== "undefined" && typeof Deno.serve === "function";
+
+/** The oldest Deno that the tests run on, and the newest whose internals have been looked at. */
+const OLDEST = "2.7";
+const NEWEST_KNOWN = "2.9";
+
+/** Compares major and minor versions, as a sorting function does. */
+function compare(version: string, other: string): number {
+  const [major, minor] = version.split(".").map(Number);
+  const [otherMajor, otherMinor] = other.split(".").map(Number);
+  return major - otherMajor || minor - otherMinor;
+}
+
+/** Whether a fast path may lean on the internals of this version of Deno. */
+export function isKnown(version: string): boolean {
+  return compare(version, OLDEST) >= 0 && compare(version, NEWEST_KNOWN) <= 0;
+}
+
+export const hasKnownInternals: boolean = isDeno && isKnown(Deno.version.deno);
+
+let warned = false;
+
+/** The warning for a Deno that is too old, the first time that it is asked for. */
+export function takeVersionWarning(): string | undefined {
+  if (warned || !isDeno || compare(Deno.version.deno, OLDEST) >= 0) return undefined;
+  warned = true;
+  return `Deno ${Deno.version.deno} is too old: @x/http needs ${OLDEST} or later. Run deno upgrade`;
+}
+
+/** Throws unless this is Deno. */
+export function needDeno(feature: string): void {
+  if (isDeno) return;
+  throw new Error(
+    `${feature} needs Deno. On another runtime, give router.fetch to its own server, or to srvx`,
+  );
+}
