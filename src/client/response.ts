@@ -1,5 +1,5 @@
 import { parseCookies } from "../protocol/cookies.ts";
-import { reasonPhrase } from "../protocol/errors.ts";
+import { REASONS } from "../protocol/reasons.ts";
 import { decodeText, isJsonType, mediaTypeOf, TextError } from "../protocol/text.ts";
 import { failure } from "./error.ts";
 
@@ -38,7 +38,7 @@ export class ClientResponse {
   /** The reason phrase, such as `"Not Found"`. */
   get message(): string {
     return this.#head.response.statusText ||
-      reasonPhrase(this.status, "");
+      (REASONS[this.status] ?? "");
   }
 
   /** Whether the status is from 200 to 299. */

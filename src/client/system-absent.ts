@@ -1,0 +1,3 @@
+/** What a bundle for a browser has in place of system.ts. */
+
+export {};
