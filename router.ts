@@ -14,10 +14,13 @@ import {
   type Handler,
   middleware,
   type Needs,
+  type Needy,
   type ParamsIn,
   type StateIn,
 } from "./src/routing/handler.ts";
-import { report } from "./src/base/log.ts";
+import { checkOptions } from "./src/base/known-options.ts";
+import { report, routerLog } from "./src/base/log.ts";
+import { type App, appHandler, type Fetch, isApp, type MountOptions } from "./src/routing/app.ts";
 import { atLeast, MAX_DELAY, show } from "./src/base/options.ts";
 import { check } from "./src/routing/check.ts";
 import { EVERYWHERE, parseMountPoint, parsePattern, parsePrefix } from "./src/routing/pattern.ts";
@@ -31,6 +34,7 @@ import type {
   Below,
   Constant,
   Link,
+  Mountable,
   Prefixed,
   Seen,
   Unchecked,
@@ -42,7 +46,7 @@ import { serveStatic, type StaticOptions } from "./src/static/serve.ts";
 
 export { HttpError } from "./src/protocol/errors.ts";
 export { pathFor } from "./src/routing/path-for.ts";
-export type { RouteDescription, RouteMatch, RouterOptions };
+export type { MountOptions, RouteDescription, RouteMatch, RouterOptions };
 
 type Registered = Handler | Constant;
 
@@ -69,7 +73,9 @@ export class Router<State = Record<string, unknown>, Routes = unknown, Needed = 
   /** Throws for an option that makes no sense. */
   constructor(options: RouterOptions = {}) {
     this.#registry = new Registry(options);
-    this.#registry.watchers.add(() => this.#compiled = undefined);
+    this.#registry.watchers.add(() => {
+      this.#compiled = undefined;
+    });
   }
 
   /**
@@ -96,14 +102,16 @@ export class Router<State = Record<string, unknown>, Routes = unknown, Needed = 
     const router = new Router(options);
     for (const [key, handler] of Object.entries(table)) {
       const [, method, pattern] = /^(?:([a-z-]+) +)?(.*)$/is.exec(key)!;
-      if (handler instanceof Router && !method) router.#use([pattern, handler]);
+      const isMount = handler instanceof Router || (isApp(handler) && pattern !== "");
+      if (isMount && !method) router.#use([pattern, handler]);
       else router.#route(method && checkMethod(method), pattern, [handler as Registered]);
     }
     return router;
   }
 
   get #table(): Table {
-    return this.#compiled ??= new Table(this.#registry);
+    this.#compiled ??= new Table(this.#registry);
+    return this.#compiled;
   }
 
   /** @internal */
@@ -261,6 +269,29 @@ export class Router<State = Record<string, unknown>, Routes = unknown, Needed = 
           },
       );
     }
+    return this;
+  }
+
+  /** Mounts a `Router`, as `use` does. */
+  mount<Prefix extends string, Mounted>(
+    prefix: Prefix,
+    router: Mountable<State, Seen<Prefix, Needed>, Mounted>,
+    options?: MountOptions,
+  ): Router<State, Routes & Prefixed<Prefix, Mounted>, Needed>;
+  /** Hands all below a prefix to another library's app. Its answer is final, even a 404. */
+  mount(prefix: string, app: Fetch | (App & Needy<unknown>), options?: MountOptions): this;
+  mount(prefix: string, app: unknown, options: MountOptions = {}): unknown {
+    const fetcher = typeof app === "function" && !("fetch" in app) ? { fetch: app } : app;
+    if (typeof (fetcher as Partial<App> | undefined)?.fetch !== "function") {
+      throw new TypeError(
+        "mount takes a prefix, and then a Router, a function from Request to Response, " +
+          "or an object with such a fetch",
+      );
+    }
+    checkOptions("mount", options, { strip: "boolean!" }, routerLog);
+    if (app instanceof Router) return this.#use([prefix, app]);
+    const handlers = [appHandler(fetcher as App, options.strip ?? false)];
+    this.#registry.add({ kind: "use", pattern: parseMountPoint(prefix), handlers });
     return this;
   }
 

@@ -1,6 +1,7 @@
 import type { HttpRequest } from "../request/request.ts";
 import type { HttpResponse } from "../response/response.ts";
 import type { Next } from "./next.ts";
+import { appHandler, isApp } from "./app.ts";
 import type { Merged } from "./params.ts";
 import { isOneShot } from "../response/reply.ts";
 
@@ -106,7 +107,8 @@ export type ErrorHandler<State = Record<string, unknown>> = (
 ) => unknown;
 
 /**
- * Turns a value into a handler that always answers with it. A function is returned as it is.
+ * Turns a value into a handler that always answers with it. A function is returned as it is, and
+ * an object with a `fetch` function is asked for each answer.
  *
  * ```ts
  * import { Router } from "@x/http";
@@ -116,6 +118,7 @@ export type ErrorHandler<State = Record<string, unknown>> = (
 export function middleware(value: Handler | NonNullable<unknown> | null): Handler {
   if (typeof value === "function") return value as Handler;
   if (value === undefined) throw new TypeError("A handler is a function or a value, not undefined");
+  if (isApp(value)) return appHandler(value, false);
   if (isOneShot(value)) {
     throw new TypeError("A stream can be sent only once: return it from a function instead");
   }
@@ -132,7 +135,13 @@ function replay(response: Response): Handler {
   if (response.body === null) return () => response.clone();
   let stored: Response | undefined;
   let reading: Promise<Response> | undefined;
-  const read = async (): Promise<Response> =>
+  const read = async (): Promise<Response> => {
     stored = new Response(await response.bytes(), response);
-  return () => stored?.clone() ?? (reading ??= read()).then((answer) => answer.clone());
+    return stored;
+  };
+  return () => {
+    if (stored) return stored.clone();
+    reading ??= read();
+    return reading.then((answer) => answer.clone());
+  };
 }

@@ -10,6 +10,7 @@ export {
   type RequestWith,
 } from "./handler.ts";
 export { afterNext, type Next } from "./next.ts";
+export type { MountOptions } from "./app.ts";
 export type { RouteDescription } from "./describe.ts";
 export { pathFor } from "./path-for.ts";
 export type { ParamsOf } from "./params.ts";
