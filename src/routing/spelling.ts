@@ -11,7 +11,7 @@ const BRACKETED =
  * A colon that looks like a param, in a segment that starts with text: `@:user`, `cat-:id`, `v:n`.
  * `things:batch`, `Foo::Bar` and `-:search` are how some APIs name their methods.
  */
-const LATE_COLON = /(?<=[^\p{L}\p{N}:{}/]|\/v)(?<!\/-|\/:[^/]*):[a-z_]\w*/giu;
+const LATE_COLON = /(?<=[^\p{L}\p{N}:{}/]|\/v)(?<!\/-|\/:[^/]*):[a-z_]\w*(?:\([^/]*\))?/giu;
 
 /** Spellings that cannot be registered, each with ours. */
 const REFUSED: readonly (readonly [RegExp, string])[] = [
@@ -28,7 +28,7 @@ const REFUSED: readonly (readonly [RegExp, string])[] = [
 
 /** What to report of a pattern that can be registered, but hardly means what it says. */
 export function adviceFor(source: string): string | undefined {
-  if (!/[-:{<[(]/.test(source.replaceAll("/:", "/"))) return undefined;
+  if (!/[-:{<[(\\]/.test(source.replaceAll("/:", "/"))) return undefined;
   const subject = `The pattern ${show(source)}`;
   const params = paramsIn(parseSegments(source));
   const greedy = params.find(({ constraint }) => constraint === ".*" || constraint === ".+");
@@ -42,12 +42,16 @@ export function adviceFor(source: string): string | undefined {
   const unmask = (text: string): string =>
     show(constraints.reduce((whole, constraint) => whole.replace("\0", () => constraint), text));
 
+  const unescaped = masked.replace(/\\([:*(){}+])/g, (_escape, char) => percentEscape(char));
+  if (unescaped !== masked) {
+    return `${subject} matches its backslash as text. To escape, write ${unmask(unescaped)}`;
+  }
   const unbracketed = masked.replace(BRACKETED, respellBracketed);
   if (unbracketed !== masked) {
     return `${subject} matches its brackets as text. For a param write ${unmask(unbracketed)}. ` +
       `If the text is meant, write ${unmask(masked.replace(BRACKETED, encodeURIComponent))}`;
   }
-  const braced = masked.replace(new RegExp(`${LATE_COLON.source}(?:\\([^/]*\\))?`, "giu"), "{$&}");
+  const braced = masked.replace(LATE_COLON, "{$&}");
   if (braced !== masked) {
     const escaped = masked.replace(LATE_COLON, (text) => `%3A${text.slice(1)}`);
     return `${subject} matches its colon as text. For a param write ${unmask(braced)}. ` +
@@ -71,7 +75,10 @@ export function hintFor(source: string): string | undefined {
   if (ours === source && /\/\{[\w*]/.test(source)) {
     ours = source.replace(BRACKETED, respellBracketed);
   }
-  if (ours !== source) return `that is another router's spelling; write ${show(ours)}`;
+  if (ours !== source) {
+    const caveat = /\([^/]*\.[*+]/.test(ours) ? ", or a RegExp if it should cross slashes" : "";
+    return `that is another router's spelling; write ${show(ours)}${caveat}`;
+  }
   if (/\{\W*:\w+\}\?|\{[^\w:]:\w+\}|\{[^:{}]*\}\?|\{\/\w*\}/.test(source)) {
     return "a group cannot be optional: add one route with it and one without";
   }
@@ -91,6 +98,10 @@ function respellBracketed(text: string, at: number, source: string): string {
   if (text.startsWith("[[") || label.endsWith("?")) return `${param}?`;
   const rest = source.slice(at + text.length);
   return source[at - 1] === "/" && /^(?:$|\/|\.\w)/.test(rest) ? param : `{${param}}`;
+}
+
+function percentEscape(char: string): string {
+  return `%${char.charCodeAt(0).toString(16).toUpperCase()}`;
 }
 
 /** `user-id` as `userId`. */

@@ -150,6 +150,7 @@ Deno.test("another router's spelling stays text, and is reported once with ours"
     ["/@:user", "/@{:user}"],
     ["/@:user", "/@%3Auser"],
     ["/cat-:id", "/cat-{:id}"],
+    ["/a\\:b", "/a%3Ab"],
     ["/v:n", "/v{:n}"],
     ["/u/(a|b)", ":name(a|b)"],
   ];
