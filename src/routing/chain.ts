@@ -25,11 +25,6 @@ type Link = Pick<Step, "handler" | "entry">;
 const ALLOW_ORDER = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
 const NOT_FOUND = new HttpError(404);
 
-const notFound: Link = {
-  entry: undefined,
-  handler: (req, res) => giveFailure(req[INSIDE], res[INSIDE], NOT_FOUND),
-};
-
 /** Whether an entry that the tree found really matches. */
 export function applies(entry: Entry, segments: readonly string[]): boolean {
   return !entry.needsTest || matches(entry.pattern, segments);
@@ -45,6 +40,15 @@ function isParticular({ kind, method, pattern: { parts, tail } }: Entry): boolea
   return kind === "route" && method !== undefined && !bare;
 }
 
+/** The `Allow` header for a path that has these routes. */
+function allowFor(routes: readonly Entry[]): string {
+  const methods = new Set(routes.map((entry) => entry.method!));
+  if (methods.has("GET")) methods.add("HEAD");
+  methods.delete("OPTIONS");
+  const common = ALLOW_ORDER.filter((name) => methods.has(name));
+  return [...new Set([...common, ...methods, "OPTIONS"])].join(", ");
+}
+
 function innermostFirst(a: Entry, b: Entry): number {
   return b.depth - a.depth || b.scope.level - a.scope.level;
 }
@@ -52,24 +56,23 @@ function innermostFirst(a: Entry, b: Entry): number {
 export class Chain {
   readonly steps: readonly Step[];
   readonly #entries: readonly Entry[];
+  readonly #mounts: readonly Entry[];
 
   /** `entries` are all that may match the path, for any method, in order. */
   constructor(entries: readonly Entry[], method: string) {
     this.#entries = entries;
+    this.#mounts = entries.filter((entry) => entry.kind === "mount").sort(innermostFirst);
     const stepsOf = (list: readonly Entry[]): Link[] =>
       list.flatMap((entry) => entry.handlers.map((handler) => ({ handler, entry })));
     const own = entries.filter((entry) =>
       (entry.kind === "route" || entry.kind === "use") && takes(entry, method)
     );
+    const catches = entries.filter((entry) => entry.kind === "catch" && takes(entry, method));
     const links = [
       ...stepsOf(method === "HEAD" ? headBeforeGet(own) : own),
       { entry: undefined, handler: this.#otherMethods },
-      ...stepsOf(
-        entries.filter((entry) => entry.kind === "catch" && takes(entry, method)).sort(
-          innermostFirst,
-        ),
-      ),
-      notFound,
+      ...stepsOf(catches.sort(innermostFirst)),
+      { entry: undefined, handler: this.#notFound },
     ];
     const steps: Step[] = [];
     for (const { handler, entry } of links.reverse()) {
@@ -86,15 +89,19 @@ export class Chain {
       isParticular(entry) && applies(entry, exchange.target.segments)
     );
     if (routes.length === 0 || routes.some((entry) => takes(entry, req.method))) return next();
-    const methods = new Set(routes.map((entry) => entry.method!));
-    if (methods.has("GET")) methods.add("HEAD");
-    methods.delete("OPTIONS");
-    const allow = [
-      ...new Set([...ALLOW_ORDER.filter((name) => methods.has(name)), ...methods, "OPTIONS"]),
-    ];
-    if (req.method === "OPTIONS") res.setStatus(204).end();
-    else giveFailure(exchange, res[INSIDE], new HttpError(405));
-    res.setHeader("allow", allow.join(", "));
+    const allow = allowFor(routes);
+    if (req.method === "OPTIONS") {
+      res.setStatus(204).setHeader("allow", allow).end();
+      return;
+    }
+    const error = new HttpError(405, undefined, { headers: { allow } });
+    giveFailure(exchange, res[INSIDE], error, routes[0].settings);
+  };
+
+  readonly #notFound: Handler = (req, res) => {
+    const exchange = req[INSIDE];
+    const mount = this.#mounts.find((entry) => applies(entry, exchange.target.segments));
+    giveFailure(exchange, res[INSIDE], NOT_FOUND, mount?.settings);
   };
 
   /** The first route that matches a path. */
@@ -112,14 +119,12 @@ export class Chain {
   }
 
   /** The `onError` entries for a throw in `scope`, innermost first. */
-  errorHandlers(scope: Scope | undefined, segments?: readonly string[]): Entry[] {
+  errorHandlers(scope: Scope | undefined, segments: readonly string[]): Entry[] {
     const enclosing = new Set<Scope>();
     for (let outer = scope; outer; outer = outer.parent) enclosing.add(outer);
     // Of two routers under one prefix, the one whose handler threw is asked first.
     const rank = (entry: Entry): number => Number(enclosing.has(entry.scope));
-    return this.#entries.filter((entry) =>
-      entry.kind === "onError" && (!segments || applies(entry, segments))
-    )
+    return this.#entries.filter((entry) => entry.kind === "onError" && applies(entry, segments))
       .sort((a, b) => b.depth - a.depth || rank(b) - rank(a) || innermostFirst(a, b));
   }
 }

@@ -24,6 +24,8 @@ export interface RouteDescription {
   hidden: boolean;
   /** The `log` option that is in force there. */
   log: NonNullable<RouterOptions["log"]>;
+  /** The `errorBody` option that is in force there. */
+  errorBody: RouterOptions["errorBody"];
 }
 
 export function describe(entries: readonly Entry[]): RouteDescription[] {
@@ -53,5 +55,6 @@ function describeEntry(entry: Entry, guards: Tree<Entry>, hidden: boolean): Rout
     handlers: [...entry.handlers],
     hidden,
     log: entry.settings.log,
+    errorBody: entry.settings.errorBody as RouterOptions["errorBody"],
   };
 }

@@ -21,7 +21,8 @@ export interface Scope {
 
 /** One call of a registration method, with its full pattern. */
 export interface Entry extends Place {
-  readonly kind: "route" | "use" | "catch" | "onError";
+  /** A `mount` has no handlers. It marks where the settings of a router apply to a 404. */
+  readonly kind: "route" | "use" | "catch" | "onError" | "mount";
   /** `undefined` is every method. */
   readonly method: string | undefined;
   readonly pattern: Pattern;
@@ -81,6 +82,7 @@ export function flatten(top: Registry): Flat {
         needsTest: needsTest(pattern),
       });
     };
+    if (prefix.parts.length > (parent?.prefix.parts.length ?? -1)) add("mount", EVERYWHERE, {});
     const { filterHost } = registry.configuration;
     if (parent && filterHost) {
       const check: Handler = (req, _res, next) => {
