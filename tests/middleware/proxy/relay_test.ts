@@ -8,10 +8,10 @@ import {
   settle,
   through,
   watched,
-} from "../support/http.ts";
-import { systemTest } from "../support/permissions.ts";
-import { freePort } from "../support/process.ts";
-import { connect, rawRequest, rawServer } from "../support/socket.ts";
+} from "../../support/http.ts";
+import { systemTest } from "../../support/permissions.ts";
+import { freePort } from "../../support/process.ts";
+import { connect, rawRequest, rawServer } from "../../support/socket.ts";
 
 systemTest("a gzipped answer matches its headers, and hop-by-hop headers are gone", async () => {
   const gzipped = latin1Text(await through(new CompressionStream("gzip"), "far away"));
@@ -30,11 +30,14 @@ systemTest("a gzipped answer matches its headers, and hop-by-hop headers are gon
     "Proxy-Authorization: x",
     "X-Forwarded-For: 192.0.2.1",
   ]);
-  assertMatch(head, /content-encoding: gzip/);
-  assertEquals(
-    decode(await through(new DecompressionStream("gzip"), latin1Bytes(body))),
-    "far away",
-  );
+  if (/content-encoding: gzip/.test(head)) {
+    const plain = await through(new DecompressionStream("gzip"), latin1Bytes(body));
+    assertEquals(decode(plain), "far away");
+  } else {
+    // The `fetch` of Deno 2.7 always decodes.
+    assertMatch(Deno.version.deno, /^2\.7\./);
+    assertMatch(body, /far away/);
+  }
   assertEquals(head.match(/set-cookie/g)?.length, 2);
   assertNotMatch(head + seen, /x-hop|keep-alive|proxy-authorization|trailers|192\.0/i);
   assertMatch(seen, /x-forwarded-for: 127.0.0.1/);

@@ -1,0 +1,54 @@
+/** The wait for a target's answer, and what each kind of failure means for the client. */
+
+import { HttpError } from "../../protocol/errors.ts";
+
+export class Attempt {
+  /** Aborts when the target is silent, the upload fails, or the client leaves. */
+  readonly signal: AbortSignal;
+  readonly #failure = new AbortController();
+  readonly #timeout: number;
+  #timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  #over = false;
+
+  /** `timeout` is the longest silence. `departure` is the request's signal. */
+  constructor(timeout: number, departure: AbortSignal) {
+    this.#timeout = timeout;
+    this.signal = AbortSignal.any([this.#failure.signal, departure]);
+  }
+
+  /** Times `ask`. Its failure is a 502, unless the cause is a silence or the client. */
+  async run<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
+    this.#restartClock();
+    try {
+      return await ask();
+    } catch (cause) {
+      this.signal.throwIfAborted();
+      throw new HttpError(502, undefined, { cause });
+    } finally {
+      this.#over = true;
+      clearTimeout(this.#timer);
+    }
+  }
+
+  /** A slow client is not the target's fault, so the clock stops while `read` awaits it. */
+  async awaitClient<Result>(read: () => Result | PromiseLike<Result>): Promise<Result> {
+    clearTimeout(this.#timer);
+    try {
+      return await read();
+    } catch (error) {
+      this.#failure.abort(error);
+      throw error;
+    } finally {
+      this.#restartClock();
+    }
+  }
+
+  #restartClock(): void {
+    clearTimeout(this.#timer);
+    if (this.#over) return;
+    this.#timer = setTimeout(() => {
+      const cause = new Error(`The target was silent for ${this.#timeout} ms`);
+      this.#failure.abort(new HttpError(504, undefined, { cause }));
+    }, this.#timeout);
+  }
+}

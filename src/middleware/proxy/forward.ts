@@ -1,0 +1,89 @@
+/** One request to the target, streamed in both directions. */
+
+import { release } from "../../base/stream.ts";
+import { streamedBody } from "../../runtime/sized-body.ts";
+import { isDecodedByFetch, keepingHost } from "../../runtime/upstream.ts";
+import { Attempt } from "./attempt.ts";
+import type { AnyRequest } from "./headers.ts";
+import { type Upload, uploadOf } from "./upload.ts";
+
+/** A request as the target is to get it. */
+export interface Outgoing {
+  readonly url: URL;
+  readonly headers: Headers;
+  /** The longest silence of the target, in milliseconds. */
+  readonly timeout: number;
+}
+
+/** The target's answer, with its headers as they describe `body`. */
+export interface Answer {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly body: BodyInit | null;
+}
+
+export async function forward(req: AnyRequest, outgoing: Outgoing): Promise<Answer> {
+  const { url, headers, timeout } = outgoing;
+  const host = headers.has("host") ? keepingHost() : {};
+  const upload = await uploadOf(req);
+  describeBody(headers, upload);
+  const attempt = new Attempt(timeout, req.signal);
+  const body = upload && streamedBody({
+    next: () => attempt.awaitClient(() => upload.source.next()),
+    cancel: upload.source.cancel,
+  }, upload.length);
+
+  const { method } = req;
+  const { signal } = attempt;
+  return await attempt.run(async () => {
+    const init: RequestInit = { method, headers, signal, redirect: "manual", ...body, ...host };
+    return answerOf(await fetch(url, init), method);
+  });
+}
+
+function describeBody(headers: Headers, upload: Upload | undefined): void {
+  if (upload?.length === undefined) headers.delete("content-length");
+  else headers.set("content-length", String(upload.length));
+  if (!upload || upload.decoded) headers.delete("content-encoding");
+}
+
+function answerOf(response: Response, method: string): Answer {
+  const { status } = response;
+  const headers = new Headers(response.headers);
+  try {
+    checkAnswer(status, headers);
+  } catch (error) {
+    release(response);
+    throw error;
+  }
+  if (isDecodedByFetch(headers)) {
+    headers.delete("content-encoding");
+    headers.delete("content-length");
+  }
+  if (!hasContent(status)) {
+    release(response);
+    return { status, headers, body: null };
+  }
+  // An answer to HEAD with no body at all would be given a length of 0.
+  return { status, headers, body: method === "HEAD" ? unsizedNothing() : response.body };
+}
+
+/** Throws for an answer that cannot be passed on. */
+export function checkAnswer(status: number, headers: Headers): void {
+  if (status < 200 || status > 599) {
+    throw new Error(`The target answered with the status ${status}`);
+  }
+  const coding = headers.get("transfer-encoding") ?? "chunked";
+  // The header is dropped here, so the client would take the coded bytes for the content.
+  if (!/^(?:chunked|identity)$/i.test(coding)) {
+    throw new Error(`The target answered with the transfer coding ${coding}`);
+  }
+}
+
+export function hasContent(status: number): boolean {
+  return status !== 204 && status !== 205 && status !== 304;
+}
+
+function unsizedNothing(): ReadableStream {
+  return new ReadableStream({ pull: (controller) => controller.close() }, { highWaterMark: 0 });
+}
