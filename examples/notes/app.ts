@@ -1,64 +1,99 @@
-import { timingSafeEqual } from "node:crypto";
+import { createHmac, timingSafeEqual } from "node:crypto";
 import {
-  cookies,
   csrf,
   HttpError,
   type Middleware,
   NotFound,
   rateLimit,
+  type RateLimitStore,
   Router,
+  type RouterOptions,
   secureHeaders,
 } from "@x/http";
+import { type RoomBroker, Rooms } from "@x/http/rooms";
+import { type Session, session, type SessionStore } from "@x/http/session";
 import { loginPage, noteItem, notesPage } from "./pages.ts";
-import { Store } from "./store.ts";
+import { memoryStore, type Note, type Store } from "./store.ts";
 
-const signedIn: Middleware<{ user: string }> = (req, res, next) => {
-  const { user } = req.signedCookies;
+/** What several instances need to have in common. One instance needs none of it. */
+export interface Shared {
+  store?: Store;
+  sessions?: SessionStore;
+  counts?: RateLimitStore;
+  broker?: RoomBroker;
+}
+
+interface Login {
+  user: string;
+}
+
+const MAX_FILE_SIZE = 1024 * 1024;
+
+const signedIn: Middleware<{ session: Session<Login>; user: string }> = (req, res, next) => {
+  const { user } = req.state.session.data;
   if (!user) return res.redirect("/login", 303);
   req.state.user = user;
   return next();
 };
 
-async function hash(text: string) {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text)));
-}
+/** A board that everyone who knows `password` shares. `secret` protects the login cookie. */
+export function notesApp(
+  password: string,
+  secret: string,
+  { store = memoryStore(), sessions, counts, broker }: Shared = {},
+  options: RouterOptions = {},
+) {
+  const rooms = new Rooms<{ id: string; html: string }>("notes", { broker });
+  const digest = (text: string) => createHmac("sha256", secret).update(text).digest();
+  // The sessions' key comes from the password too, so changing that logs everyone out.
+  const key = digest(password);
 
-/** A board that everyone who knows `password` shares. `secret` signs the login cookie. */
-export function notesApp(password: string, secret: string) {
-  const store = new Store();
-  return new Router({ bodyLimit: 1024 * 1024 })
-    .use(secureHeaders(), csrf(), cookies({ secret }))
+  return new Router({ bodyLimit: 2 * MAX_FILE_SIZE, ...options })
+    .use(secureHeaders(), csrf())
     .static("/public", new URL("./public", import.meta.url))
+    .use(session<Login>({ secret: key.toString("hex"), store: sessions, maxAge: 8 * 60 * 60 }))
     .get("/login", loginPage())
-    .post("/login", rateLimit({ limit: 10 }), async (req, res) => {
+    .post("/login", rateLimit({ limit: 10, store: counts }), async (req, res) => {
       const form = await req.form();
       const user = String(form.get("user") ?? "").slice(0, 40);
-      const known = timingSafeEqual(await hash(String(form.get("password"))), await hash(password));
+      const known = timingSafeEqual(digest(String(form.get("password"))), key);
       if (!user || !known) return res.setStatus(401).send(loginPage("That is not the password."));
-      res.setCookie("user", user, { signed: true, maxAge: 8 * 60 * 60 }).redirect("/", 303);
-    })
-    .use(signedIn)
-    .post("/logout", (_req, res) => res.clearCookie("user").redirect("/login", 303))
-    .get("/", () => notesPage(store.notes))
-    .post("/notes", async (req, res) => {
-      const form = await req.form();
-      const text = form.get("text"), file = form.get("file");
-      if (typeof text !== "string" || !text.trim()) throw new HttpError(422, "A note needs text");
-      store.add({ user: req.state.user, text, ...(file instanceof File && file.name && { file }) });
+      req.state.session.renew();
+      req.state.session.data.user = user;
       res.redirect("/", 303);
     })
-    .get("/files/:id", (req, res) => {
-      const file = store.notes.find(({ id }) => id === Number(req.params.id))?.file;
+    .use(signedIn)
+    .post("/logout", (req, res) => {
+      req.state.session.destroy();
+      res.redirect("/login", 303);
+    })
+    .get("/", async () => {
+      // The id is taken first, so that no note falls between the page and its stream.
+      const after = rooms.lastEventId;
+      return notesPage(await store.list(), after);
+    })
+    .post("/notes", async (req, res) => {
+      const note: Note = { id: crypto.randomUUID(), user: req.state.user, text: "" };
+      let file: Uint8Array | undefined;
+      for await (const part of req.parts({ maxFileSize: MAX_FILE_SIZE, maxFiles: 1 })) {
+        if (part.name === "text") note.text = await part.text();
+        if (part.name === "file" && part.filename) {
+          note.filename = part.filename;
+          file = await part.bytes();
+        }
+      }
+      if (!note.text.trim()) throw new HttpError(422, "A note needs text");
+      await store.add(note, file);
+      await rooms.publish("board", { id: note.id, html: String(noteItem(note)) });
+      res.redirect("/", 303);
+    })
+    .get("/files/:id", async (req, res) => {
+      const file = await store.file(req.params.id);
       if (!file) return NotFound;
       // As a download, an uploaded page cannot run its scripts on this origin.
       res.setHeader("content-disposition", "attachment").send(file);
     })
     .get("/events", (req, res) => {
-      const last = Number(req.getHeader("last-event-id") || req.getParam("after")) || 0;
-      res.sendEvents((async function* () {
-        for await (const note of store.follow(last, req.signal)) {
-          yield { event: "note", id: note.id, data: String(noteItem(note)) };
-        }
-      })());
+      res.sendEvents(rooms.events("board", req, { after: req.query.after }));
     });
 }

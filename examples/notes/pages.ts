@@ -23,20 +23,20 @@ export function loginPage(problem?: string) {
   `);
 }
 
-export function noteItem({ id, user, text, file }: Note) {
-  return html`<li><b>${user}</b> ${text} ${
-    file && html`<a href="/files/${id}">${file.name}</a>`
+export function noteItem({ id, user, text, filename }: Note) {
+  return html`<li id="${id}"><b>${user}</b> ${text} ${
+    filename && html`<a href="/files/${id}" download="${filename}">${filename}</a>`
   }</li>`;
 }
 
-export function notesPage(notes: Note[]) {
+export function notesPage(notes: Note[], after: string) {
   return page(html`
     <form method="post" action="/notes" enctype="multipart/form-data">
       <label>Note <input name="text" required></label>
       <label>File <input name="file" type="file"></label>
       <button>Add</button>
     </form>
-    <ul id="notes" data-last="${notes.at(-1)?.id ?? 0}">${notes.toReversed().map(noteItem)}</ul>
+    <ul id="notes" data-after="${after}">${notes.map(noteItem)}</ul>
     <form method="post" action="/logout"><button>Log out</button></form>
     <script type="module" src="/public/live.js"></script>
   `);

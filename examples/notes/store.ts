@@ -1,39 +1,29 @@
 export interface Note {
-  id: number;
+  id: string;
   user: string;
   text: string;
-  file?: File;
+  filename?: string;
 }
 
-const MAX_NOTES = 100;
+/** Keeps the latest notes, and the file of each. */
+export interface Store {
+  add(note: Note, file?: Uint8Array): Promise<void>;
+  /** The newest first. */
+  list(): Promise<Note[]>;
+  file(id: string): Promise<Uint8Array | undefined>;
+}
 
-/** The latest notes, in memory. */
-export class Store {
-  notes: Note[] = [];
-  #waiting = new Set<() => void>();
+export const MAX_NOTES = 100;
 
-  add(note: Omit<Note, "id">) {
-    const id = (this.notes.at(-1)?.id ?? 0) + 1;
-    this.notes = [...this.notes, { ...note, id }].slice(-MAX_NOTES);
-    this.#waiting.forEach((wake) => wake());
-  }
-
-  /** Each note after the one with the id `last`, as it comes, until `signal` aborts. */
-  async *follow(last: number, signal: AbortSignal) {
-    while (!signal.aborted) {
-      const note = this.notes.find(({ id }) => id > last);
-      if (note) {
-        last = note.id;
-        yield note;
-        continue;
-      }
-      const { promise, resolve } = Promise.withResolvers<void>();
-      const wake = () => resolve();
-      this.#waiting.add(wake);
-      signal.addEventListener("abort", wake);
-      await promise;
-      this.#waiting.delete(wake);
-      signal.removeEventListener("abort", wake);
-    }
-  }
+/** Notes in the memory of this process. */
+export function memoryStore(): Store {
+  let entries: { note: Note; file?: Uint8Array }[] = [];
+  return {
+    add(note, file) {
+      entries = [{ note, file }, ...entries].slice(0, MAX_NOTES);
+      return Promise.resolve();
+    },
+    list: () => Promise.resolve(entries.map(({ note }) => note)),
+    file: (id) => Promise.resolve(entries.find(({ note }) => note.id === id)?.file),
+  };
 }

@@ -1,5 +1,7 @@
 /** Timers and channels that do not keep the process alive. */
 
+import { lazyBuiltin } from "./builtin.ts";
+
 /** A way to the other threads, and to the other channels of this one. */
 export interface Channel<Packet> {
   post(packet: Packet): void;
@@ -19,10 +21,13 @@ interface NodeChannel extends Unrefable {
 
 interface Host {
   Deno?: { unrefTimer(id: number): void };
-  process?: {
-    getBuiltinModule?(name: string): { BroadcastChannel?: new (name: string) => NodeChannel };
-  };
 }
+
+interface WorkerThreads {
+  BroadcastChannel?: new (name: string) => NodeChannel;
+}
+
+const workerThreads = lazyBuiltin<WorkerThreads>("node:worker_threads");
 
 /** Lets the process end although `timer` is set. Some versions of Deno give a timer as a number. */
 export function inBackground<Timer>(timer: Timer): Timer {
@@ -61,14 +66,15 @@ export function backgroundChannel<Packet>(
   name: string,
   receive: (packet: Packet) => void,
 ): Channel<Packet> | undefined {
-  const threads = (globalThis as Host).process?.getBuiltinModule?.("node:worker_threads");
-  const { BroadcastChannel } = threads ?? {};
+  const BroadcastChannel = workerThreads()?.BroadcastChannel;
   if (!BroadcastChannel) return undefined;
 
   let isClosed = false;
   const open = (): NodeChannel => {
     const opened = new BroadcastChannel(name);
-    opened.onmessage = ({ data }) => isClosed || receive(data as Packet);
+    opened.onmessage = ({ data }) => {
+      if (!isClosed) receive(data as Packet);
+    };
     // Node refs the channel when it gets its first listener, so this comes second.
     opened.unref?.();
     return opened;

@@ -4,6 +4,7 @@ import { notesApp } from "../../examples/notes/app.ts";
 import { browserTest } from "../support/browser.ts";
 import { tempFolder } from "../support/files.ts";
 import { serve } from "../support/http.ts";
+import { quietRooms } from "../support/rooms.ts";
 
 const blank = html`<title>Blank</title>`;
 
@@ -28,6 +29,37 @@ browserTest("a note with an upload shows in another tab at once", async (context
     await reader.evaluate("fetch(document.querySelector('li a').href).then((r) => r.text())"),
     "content",
   );
+});
+
+browserTest("an EventSource resumes a room, or hears that it missed too much", async (context) => {
+  await using rooms = quietRooms({ history: 2 });
+  // Each connection ends after one event, and these are published before the next one.
+  const whileAway = [["a", "b"], [], ["c", "d", "e"], ["f"]];
+  await using server = serve(
+    new Router().get("/", blank).get("/events", (req, res) => {
+      const events = rooms.events("room", req);
+      res.sendEvents((async function* () {
+        yield { retry: 10 };
+        for await (const event of events) {
+          yield event;
+          break;
+        }
+        for (const message of whileAway.shift() ?? []) await rooms.publish("room", message);
+      })());
+    }),
+  );
+  const page = await context.newPage();
+  await page.goto(server.url);
+  const heard = await page.evaluate(`new Promise((resolve) => {
+    const heard = [];
+    const events = new EventSource("/events");
+    events.addEventListener("missed", () => heard.push("missed"));
+    events.onmessage = ({ data }) => {
+      heard.push(JSON.parse(data));
+      if (heard.length === 4) resolve(heard);
+    };
+  })`);
+  assertEquals(heard, ["a", "b", "missed", "f"]);
 });
 
 browserTest(

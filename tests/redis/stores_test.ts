@@ -113,6 +113,8 @@ systemTest("the stored samples of version 1 are read", async () => {
   const { count, resetAt } = await redisRateLimit(client).hit("k", 60_000);
   assertEquals([count, resetAt <= Date.now() + 30_000], [8, true]);
   assertEquals((await redisRateLimit(client).hit("a".repeat(129), 60_000)).count, 3);
+  await client.sendCommand(["SET", "x-http:rate:v1:100/60000:k", "40", "PX", "30000"]);
+  assertEquals((await ask(limited(client, 100), "/")).header("ratelimit-remaining"), "59");
   assertEquals(await redisSessions(client).get("id"), "the record");
 }, hasRedis);
 

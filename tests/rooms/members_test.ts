@@ -1,5 +1,6 @@
 import { assertEquals, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
-import { Router } from "@x/http";
+import { Router, validate } from "@x/http";
+import { z } from "zod";
 import { Rooms } from "@x/http/rooms";
 import { requestFor, serve } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
@@ -154,6 +155,21 @@ Deno.test("a copy of an event with other data sends that data", async () => {
   await rooms.publish("a", 1);
   await until(() => stream.heard.length > 0);
   assertEquals(stream.heard, [[1]]);
+});
+
+Deno.test("a route with a schema for its events takes a room's stream", async () => {
+  await using rooms = new Rooms<string>(crypto.randomUUID());
+  const app = new Router().get(
+    "/",
+    validate({ events: z.string() }),
+    (req, res) => res.sendEvents(rooms.events("a", req)),
+  );
+  await using stream = listen(
+    await app.fetch(requestFor("/", { headers: { "last-event-id": "unknown" } })),
+  );
+  await rooms.publish("a", "text");
+  await until(() => stream.heard.length === 2);
+  assertEquals(stream.heard, ["missed", "text"]);
 });
 
 systemTest("close ends streams after their last message, and sockets with 1001", async () => {
