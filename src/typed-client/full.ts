@@ -7,7 +7,7 @@ import { isJsonType, mediaTypeOf } from "../protocol/text.ts";
 import { percentEncode } from "../../query.ts";
 import type { AnyRouter } from "../routing/table.ts";
 import { parsePattern } from "../routing/pattern.ts";
-import type { TypedClient } from "./client-types.ts";
+import type { TypedClient } from "./types.ts";
 
 type Params = Record<string, string | number | undefined>;
 
