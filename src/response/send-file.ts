@@ -2,12 +2,14 @@
 
 import { checkOptions } from "../base/known-options.ts";
 import { cacheControl } from "../protocol/caching.ts";
+import { HttpError } from "../protocol/errors.ts";
 import { FILE_OPTIONS, findFile, type FindOptions } from "../files/find.ts";
 import { evadesGuards } from "../files/guards.ts";
 import type { LoadedFile } from "../files/load.ts";
 import { respond } from "../files/respond.ts";
 import type { Draft } from "./draft.ts";
 import type { Exchange } from "../exchange/exchange.ts";
+import { dropLifetime, giveFailure, giveRefusal } from "./problem.ts";
 import { NotFound } from "./reply.ts";
 
 /** Options of `res.sendFile`. */
@@ -27,11 +29,16 @@ export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): 
   // Validators and ranges are about the resource, not about an error page that a file is used for.
   const { status } = draft;
   const plain = status !== 200 || (exchange.method !== "GET" && exchange.method !== "HEAD");
-  draft.giveResponse(
-    respond(file, exchange.method, { get: (name) => exchange.header(name) }, plain),
-    "exchange",
-  );
+  const response = respond(file, exchange.method, { get: (name) => exchange.header(name) }, plain);
+  draft.giveResponse(response, "exchange");
   if (status !== 200) draft.status = status;
+  else if (draft.status >= 400) completeError(exchange, draft, response.headers);
+}
+
+/** A 412 or a 416 has no body, unless the router gives every error one. */
+function completeError(exchange: Exchange, draft: Draft, headers: Headers): void {
+  if (!exchange.place.settings.errorBody) return dropLifetime(draft);
+  giveFailure(exchange, draft, new HttpError(draft.status, undefined, { headers }));
 }
 
 /** Answers with the file at `path` as soon as it has been looked up. */
@@ -53,10 +60,7 @@ export function giveFile(
     : findFile(path, options, control);
   const pending: Promise<void> = found.then((file) => {
     if (draft.pending !== pending || draft.left) return;
-    if (!file) {
-      draft.reset();
-      return draft.giveValue(NotFound);
-    }
+    if (!file) return giveRefusal(exchange, draft, NotFound);
     giveLoaded(exchange, draft, file);
     if (disposition && draft.status < 400) {
       draft.fields.set("content-disposition", disposition, true);

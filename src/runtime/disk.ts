@@ -2,6 +2,7 @@
 
 import type { Bytes } from "../base/bytes.ts";
 import { nodeDisk, type NodeProcess } from "./node-disk.ts";
+import { isDeno } from "./version.ts";
 
 /** What is known of a file or a folder, with symlinks followed. */
 export interface FileInfo {
@@ -58,7 +59,7 @@ export function disk(): Disk {
 }
 
 function choose(): Disk {
-  if (typeof Deno !== "undefined") return denoDisk();
+  if (isDeno) return denoDisk();
   const { process, navigator } = globalThis as {
     process?: Partial<NodeProcess>;
     navigator?: { userAgent?: string };

@@ -2,6 +2,7 @@
 
 import { shown } from "../base/path-names.ts";
 import { disk, type FileInfo, lacksPermission, orMiss } from "./disk.ts";
+import { isDeno } from "./version.ts";
 
 /** The path of a file `URL`. Text is a path already. */
 export async function toPath(path: string | URL): Promise<string> {
@@ -32,7 +33,7 @@ export function statAtStart(path: string | URL): FileInfo | undefined {
     return statSync(parsed(path));
   } catch (cause) {
     if (!lacksPermission(cause)) return orMiss(cause);
-    const flag = typeof Deno === "undefined" ? "--allow-fs-read" : "-R (--allow-read)";
+    const flag = isDeno ? "-R (--allow-read)" : "--allow-fs-read";
     throw new Error(`Cannot serve "${shown(path)}": run with ${flag}`, { cause });
   }
 }

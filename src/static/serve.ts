@@ -12,7 +12,8 @@ import type { LoadedFile } from "../files/load.ts";
 import { cacheControl } from "../protocol/caching.ts";
 import { encodePath } from "../protocol/target.ts";
 import type { HttpRequest } from "../request/request.ts";
-import { MethodNotAllowed, NotFound } from "../response/reply.ts";
+import { dropLifetime, giveRefusal } from "../response/problem.ts";
+import { MethodNotAllowed, NotFound, type Reply } from "../response/reply.ts";
 import type { HttpResponse } from "../response/response.ts";
 import { giveLoaded, SEND_OPTIONS, type SendFileOptions } from "../response/send-file.ts";
 import { annotate } from "../routing/annotations.ts";
@@ -60,8 +61,14 @@ function hasLaterRoute(req: AnyRequest): boolean {
 }
 
 function sendLoaded(req: AnyRequest, res: HttpResponse, file: LoadedFile): void {
-  if (isRead(req)) giveLoaded(req[INSIDE], res[INSIDE], file);
-  else res.send(MethodNotAllowed).setHeader("allow", "GET, HEAD");
+  if (isRead(req)) return giveLoaded(req[INSIDE], res[INSIDE], file);
+  giveRefusal(req[INSIDE], res[INSIDE], MethodNotAllowed);
+  res.setHeader("allow", "GET, HEAD");
+}
+
+function miss(res: HttpResponse): Reply {
+  dropLifetime(res[INSIDE]);
+  return NotFound;
 }
 
 /**
@@ -146,13 +153,15 @@ export function handleStatic<State = unknown, Params = Record<string, string>>(
 
   const handler: Handler<State, Params> = (req, res) => {
     const picked = typeof path === "function" ? path(req) : path;
-    if (picked === undefined) return NotFound;
-    if (picked !== path && evadesGuards(req[INSIDE].target.segments, picked, true)) return NotFound;
+    if (picked === undefined) return miss(res);
+    if (picked !== path && evadesGuards(req[INSIDE].target.segments, picked, true)) {
+      return miss(res);
+    }
     const key = `${typeof picked} ${picked}`;
     const cached = cache.get(key);
     if (cached) return sendLoaded(req, res, cached);
     return cache.load(key, () => findFile(picked, options, control))
-      .then((file) => file ? sendLoaded(req, res, file) : NotFound);
+      .then((file) => file ? sendLoaded(req, res, file) : miss(res));
   };
   return annotate(handler, { answers: true });
 }
