@@ -7,6 +7,7 @@ import { HttpError } from "../protocol/errors.ts";
 import { listOf } from "../protocol/fields.ts";
 import { isOriginOf } from "../protocol/forwarded.ts";
 import { type Origins, originTest } from "../protocol/hosts.ts";
+import { inBackground } from "../runtime/background.ts";
 import { guardListeners } from "../runtime/listeners.ts";
 import { upgradeToWebSocket } from "../runtime/upgrade.ts";
 import { isDeno } from "../runtime/version.ts";
@@ -27,6 +28,9 @@ export interface UpgradeOptions {
 
 type OnOpen = (socket: WebSocket) => unknown;
 
+/** A socket that has not opened in this time never will. */
+const OPEN_MS = 5000;
+
 const TYPES = { origin: "string|array|object|function", protocol: "string", idleTimeout: "number" };
 
 /** Checks the handshake now, and leaves the switch for when the answer is final. */
@@ -41,6 +45,7 @@ export function prepareUpgrade(
   atLeast(0, "idleTimeout", idleTimeout);
   const offered = exchange.headers.get("sec-websocket-protocol")?.split(/[ \t]*,[ \t]*/) ?? [];
   return new Upgrade(() => {
+    if (exchange.state !== "running") return new Response(null, { status: 499 });
     exchange.preserve();
     const { socket, response } = upgradeToWebSocket(exchange.request, idleTimeout);
     if (protocol && offered.includes(protocol)) {
@@ -97,13 +102,17 @@ function attend(exchange: Exchange, socket: WebSocket, onOpen: OnOpen): void {
   };
   exchange.move("upgrade", { endless: true, stop });
 
-  socket.addEventListener("close", () => exchange.move("leave"));
-  socket.addEventListener("error", () => {
-    // A handshake that fails has no `close` event.
-    if (!opened) exchange.move("leave");
-  });
+  const leave = (): void => {
+    clearTimeout(timer);
+    exchange.move("leave");
+  };
+  // If the client has just left, Deno fires no event at all.
+  const timer = inBackground(setTimeout(leave, OPEN_MS));
+  socket.addEventListener("close", leave);
+  socket.addEventListener("error", () => opened || leave());
   socket.addEventListener("open", (event) => {
     event.stopImmediatePropagation();
+    clearTimeout(timer);
     opened = true;
     guardListeners(socket, ["open", "message", "error", "close"], onError);
     // The callback gets an open socket, and an `open` listener that it adds still hears of it.

@@ -1,9 +1,10 @@
 /** What can be learnt of the connection behind a `Request`. */
 
-import { isDeno } from "./version.ts";
+import { isAtLeast, isDeno } from "./version.ts";
 
 const WARNING = "Deno.serve: request.signal aborts on successful responses";
-let muted = false;
+/** An older Deno has no such warning. */
+let muted = !isAtLeast("2.9");
 
 /**
  * Deno warns, once, that this signal also aborts after a success. Nothing here listens by then, and

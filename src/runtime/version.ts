@@ -21,11 +21,15 @@ export function isKnown(version: string): boolean {
 
 export const hasKnownInternals: boolean = isDeno && isKnown(Deno.version.deno);
 
+export function isAtLeast(version: string): boolean {
+  return isDeno && compare(Deno.version.deno, version) >= 0;
+}
+
 let warned = false;
 
 /** The warning for a Deno that is too old, the first time that it is asked for. */
 export function takeVersionWarning(): string | undefined {
-  if (warned || !isDeno || compare(Deno.version.deno, OLDEST) >= 0) return undefined;
+  if (warned || !isDeno || isAtLeast(OLDEST)) return undefined;
   warned = true;
   return `Deno ${Deno.version.deno} is too old: @x/http needs ${OLDEST} or later. Run deno upgrade`;
 }

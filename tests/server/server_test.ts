@@ -59,10 +59,12 @@ systemTest("raw targets reach the router in their canonical form", async () => {
       ["/secret#/../a", "guard"],
       ["http://b.test/secret", "guard"],
       ["//a\\b", "//a%5Cb"],
-      ["/men\xc3\xbc", "/men\xc3\xbc"],
     ]
   ) assertEquals((await rawRequest(server.port, `GET ${target}`)).body, body, target);
   assertEquals((await rawRequest(server.port, "GET /50%")).status, 400);
+  // Deno 2.7 refuses raw UTF-8 before any handler sees it.
+  const { status, body } = await rawRequest(server.port, "GET /men\xc3\xbc");
+  assert(body === "/men\xc3\xbc" || (status === 400 && Deno.version.deno.startsWith("2.7")));
 });
 
 systemTest("a Host that could change the path is a 400", async () => {

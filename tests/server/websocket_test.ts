@@ -87,7 +87,11 @@ systemTest("an upgrade that comes late is not taken for the client's leaving", a
       }),
   );
   await Promise.all(["ours", "own"].map(async (path) => {
-    const { messages } = await openWebSocket(`${server.url}/${path}`);
+    const { socket, messages, closed } = await openWebSocket(`${server.url}/${path}`);
     await until(() => messages[0] === "false");
+    socket.close();
+    await closed;
   }));
+  // The server's own ends of the sockets close a moment later.
+  await sleep(50);
 });
