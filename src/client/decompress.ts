@@ -1,12 +1,9 @@
 /** Undoes the content codings that `fetch` leaves to the client. */
 
 import { type Bytes, concat } from "../base/bytes.ts";
-import { byteStream, open, type Source } from "../base/stream.ts";
+import type { Source } from "../base/stream.ts";
+import { inflated } from "../runtime/inflate.ts";
 import type { Format } from "./coding.ts";
-import { sliced } from "./slices.ts";
-
-/** A decoder gives all that a chunk holds at once, which can be a thousand times its size. */
-const STEP = 4096;
 
 /** `source`, decoded. An empty body stays empty. */
 export async function decompressed(source: Source<Bytes>, format: Format): Promise<Source> {
@@ -19,10 +16,7 @@ export async function decompressed(source: Source<Bytes>, format: Format): Promi
   if (start.length === 0) return source;
   // Some servers leave the zlib wrapper off (RFC 9110 section 8.4.1.2). RFC 1950 gives its check.
   const hasWrapper = (start[0] & 0x0f) === 8 && (start[0] << 8 | start[1]) % 31 === 0;
-  const decoder = new DecompressionStream(
-    format === "deflate" && !hasWrapper ? "deflate-raw" : format,
-  );
   const taken = [{ value: start }];
   const whole = { next: () => taken.pop() ?? source.next(), cancel: source.cancel };
-  return open(byteStream(sliced(whole, STEP)).pipeThrough(decoder));
+  return inflated(whole, format === "deflate" && !hasWrapper ? "deflate-raw" : format);
 }

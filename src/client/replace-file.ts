@@ -1,7 +1,7 @@
 /** Writes a file so that a failure leaves the old one whole. */
 
 import { shown } from "../base/path-names.ts";
-import { disk, type OpenFile, writeAll } from "../runtime/disk.ts";
+import { disk, type OpenFile, orMiss, writeAll } from "../runtime/disk.ts";
 import { linkTarget, removeAtExit, writeInto } from "../runtime/saving.ts";
 
 type Path = string | URL;
@@ -20,8 +20,7 @@ export async function replaceFile<Result>(
   mode?: number,
 ): Promise<Result> {
   const { stat, chmod, rename, remove } = disk();
-  // Leave to write is enough to save, so what cannot be looked at counts as new.
-  const old = await stat(path).catch(() => undefined);
+  const old = await stat(path).catch(orMiss);
   if (old?.isDirectory) {
     throw new TypeError(`Cannot save to "${shown(path)}": it is a folder, so add a file name`);
   }

@@ -6,7 +6,6 @@ import { inBrowser } from "../runtime/fetching.ts";
 import { exactly, streamedBody } from "../runtime/sized-body.ts";
 import type { Call } from "./call.ts";
 import type { Payload } from "./payload.ts";
-import { sliced } from "./slices.ts";
 
 export interface Upload {
   readonly body: BodyInit;
@@ -35,7 +34,7 @@ export function uploadOf(call: Call, payload: Payload): Upload {
 
 /** A streamed body that reports its progress. A fault in its producer fails the call as it is. */
 function watched(call: Call, content: Streamable, total: number | undefined): Upload {
-  const source = sliced(total === undefined ? open(content) : exactly(total, open(content)), SLICE);
+  const source = sliced(total === undefined ? open(content) : exactly(total, open(content)));
   const { cancel } = source;
   call.signal.addEventListener("abort", cancel);
   let loaded = 0;
@@ -56,4 +55,22 @@ function watched(call: Call, content: Streamable, total: number | undefined): Up
     },
   };
   return { body: streamedBody(slices, total).body, length: total, cancel };
+}
+
+/** `source` in chunks of at most `SLICE` bytes. */
+function sliced(source: Source): Source<Bytes> {
+  let rest = new Uint8Array();
+  return {
+    cancel: source.cancel,
+    async next() {
+      if (rest.length === 0) {
+        const result = await source.next();
+        if (result.done) return result;
+        rest = chunkBytes(result.value);
+      }
+      const value = rest.subarray(0, SLICE);
+      rest = rest.subarray(SLICE);
+      return { value };
+    },
+  };
 }

@@ -21,7 +21,7 @@ const onDeno = typeof Deno !== "undefined";
 const nodeProcess = (): NodeProcess => (globalThis as unknown as { process: NodeProcess }).process;
 const nodeFs = (): NodeFs => nodeProcess().getBuiltinModule("node:fs");
 
-/** Where a symlink points, as it is written. `undefined` for all else, or without leave to read. */
+/** Where a symlink points, as it is written. `undefined` for anything else. */
 export function linkTarget(path: Path): Promise<string | undefined> {
   const reading = onDeno ? Deno.readLink(path) : nodeFs().promises.readlink(path);
   return reading.catch(() => undefined);

@@ -12,6 +12,8 @@ export interface StreamedBody {
 /** What workerd has for this. */
 type FixedLength = new (length: number) => TransformStream<Bytes, Bytes>;
 
+let readsBlobStream: boolean | undefined;
+
 /**
  * A body that is read from `source` only as fast as it is sent. Give its `length` if that is known,
  * and set the header `Content-Length` too, which is how Node and Bun learn it. The request fails if
@@ -28,12 +30,19 @@ function withLength(stream: ReadableStream<Bytes>, length: number): BodyInit {
     FixedLengthStream?: FixedLength;
   };
   if (FixedLengthStream) return stream.pipeThrough(new FixedLengthStream(length));
-  if (!Deno) return stream;
-  // Deno drops the header, but it sends the `size` of a Blob, and reads it through `stream()`.
-  return Object.defineProperties(new Blob(), {
-    size: { value: length },
-    stream: { value: () => stream },
-  });
+  readsBlobStream ??= Deno !== undefined && probe();
+  return readsBlobStream ? blobOf(() => stream, length) : stream;
+}
+
+/** Deno drops the header, but it sends the `size` of a Blob, and reads it through `stream()`. */
+function blobOf(stream: () => ReadableStream<Bytes>, size: number): Blob {
+  return Object.defineProperties(new Blob(), { size: { value: size }, stream: { value: stream } });
+}
+
+/** No standard promises that, and a Deno that did otherwise would send an empty body. */
+function probe(): boolean {
+  const stream = new ReadableStream<Bytes>();
+  return new Response(blobOf(() => stream, 1)).body === stream;
 }
 
 /**

@@ -66,3 +66,20 @@ systemTest("a saved jar is private, and loads after an editor has saved it", asy
   }
   await assertRejects(() => CookieJar.load(`${folder.path}/cut`), TypeError, "not valid JSON");
 });
+
+Deno.test("a cookie whose path has escapes is sent back, before and after saving", () => {
+  for (const path of ["/my%20app", "/caf%C3%A9", "/a%2Fb", "/100%25", "/a%2541"]) {
+    const jar = new CookieJar();
+    jar.setCookie(`given=1; Path=${path}`, "https://example.com/");
+    jar.setCookie("default=1", `https://example.com${path}/login`);
+    assertEquals(jar.toJSON().cookies[0].path, path);
+    for (const each of [jar, CookieJar.fromJSON(JSON.stringify(jar))]) {
+      assertEquals(each.getCookieHeader(`https://example.com${path}/x`), "given=1; default=1");
+      assertEquals(each.getCookieHeader("https://example.com/aA/x"), "");
+    }
+  }
+});
+
+Deno.test("a jar's text may start with a byte-order mark", () => {
+  assertEquals(CookieJar.fromJSON(`\ufeff${VERSION_1}`).toJSON(), JSON.parse(VERSION_1));
+});

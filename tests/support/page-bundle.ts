@@ -1,0 +1,24 @@
+import { projectPath } from "./process.ts";
+
+/** `source`, whose imports start at the project's root, as esbuild bundles it for a browser. */
+export async function pageBundle(source: string) {
+  const esbuild = await import("esbuild");
+  try {
+    const { outputFiles } = await esbuild.build({
+      stdin: { contents: source, resolveDir: projectPath("") },
+      bundle: true,
+      minify: true,
+      platform: "browser",
+      write: false,
+      // esbuild cannot fetch @std. A page that did need it would fail where it runs.
+      plugins: [{
+        name: "without @std",
+        setup: (build) =>
+          build.onResolve({ filter: /^@std\// }, () => ({ external: true, sideEffects: false })),
+      }],
+    });
+    return outputFiles[0].text;
+  } finally {
+    await esbuild.stop();
+  }
+}
