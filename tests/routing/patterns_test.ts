@@ -319,3 +319,15 @@ Deno.test("fuzz: the whole syntax is refused with a TypeError, or routes without
     seeded(1000),
   );
 });
+
+Deno.test("with ignoreCase, handlersFor finds a guard under every kind of prefix", async () => {
+  const prefixes = ["/Admin", "/Adm*", "/:area(Admin)", "/A{:rest}", "/*path/Users", /^\/Admin/];
+  for (const prefix of prefixes) {
+    const router = new Router().use(prefix, pass).get("/", (req) => [
+      req.handlersFor("/aDMIN/uSERS").includes(pass),
+      req.handlersFor("/aDMIN/uSERS", { ignoreCase: true }).includes(pass),
+      req.handlersFor("/other", { ignoreCase: true }).includes(pass),
+    ]);
+    assertEquals((await ask(router, "/")).json(), [false, true, false], `${prefix}`);
+  }
+});
