@@ -2,7 +2,7 @@
 
 import { consoleLog, report } from "../base/log.ts";
 import type { Seat } from "../base/roster.ts";
-import { watchDeparture } from "../runtime/departure.ts";
+import { mustWatchEarly, watchDeparture } from "../runtime/departure.ts";
 import { guardListeners } from "../runtime/listeners.ts";
 
 /**
@@ -93,6 +93,7 @@ export class Life {
   wait(stopper: Stopper): void {
     this.stopper = stopper;
     this.#seat = this.keeper?.admit(this);
+    if (mustWatchEarly && this.native) this.watch();
   }
 
   /** Starts to watch for the client's leaving. That has a cost, so it is done only on demand. */

@@ -1,5 +1,5 @@
-import { STATUS_TEXT } from "@std/http/status";
 import { checkOptions } from "../base/known-options.ts";
+import { REASONS } from "./reasons.ts";
 
 /** Options of {@linkcode HttpError}. */
 export interface HttpErrorOptions {
@@ -102,5 +102,5 @@ export function tooLarge(limit: number): HttpError {
 
 /** The reason phrase of a status, or `fallback` for one that has none. */
 export function reasonPhrase(status: number, fallback = "Error"): string {
-  return (STATUS_TEXT as Record<number, string | undefined>)[status] ?? fallback;
+  return REASONS[status] ?? fallback;
 }

@@ -5,11 +5,13 @@ import { HttpError, tooLarge } from "../protocol/errors.ts";
 import type { Exchange } from "../exchange/exchange.ts";
 import { DEFAULT_BODY_LIMIT } from "../exchange/settings.ts";
 import { inBackground } from "../runtime/background.ts";
+import { inflated } from "../runtime/inflate.ts";
+import { isDeno } from "../runtime/version.ts";
 import { listOf } from "../protocol/fields.ts";
 import { show } from "../base/options.ts";
 import { atHand, byteStream, chunkBytes, open, type Source } from "../base/stream.ts";
 
-const CODINGS = new Map([
+const CODINGS = new Map<string, "gzip" | "deflate" | "brotli">([
   ["gzip", "gzip"],
   ["x-gzip", "gzip"],
   ["deflate", "deflate"],
@@ -107,10 +109,7 @@ export function decodedBody(exchange: Exchange): Source<Bytes> {
     });
   }
   const limit = limitOf(exchange);
-  const decoded = open(
-    byteStream(inSlices(rawBody(exchange)))
-      .pipeThrough(new DecompressionStream(format as CompressionFormat)),
-  ) as Source<Bytes>;
+  const decoded = decompressed(inSlices(rawBody(exchange)), format);
   let size = 0;
   return {
     cancel: decoded.cancel,
@@ -126,6 +125,20 @@ export function decodedBody(exchange: Exchange): Source<Bytes> {
       }
     },
   };
+}
+
+function decompressed(source: Source<Bytes>, format: "gzip" | "deflate" | "brotli"): Source<Bytes> {
+  // Deno's `DecompressionStream` would take half a deflate body for the whole.
+  if (format === "deflate" && isDeno) return inflated(source, format);
+  let decompressor: DecompressionStream;
+  try {
+    decompressor = new DecompressionStream(format);
+  } catch {
+    source.cancel();
+    const headers = { "accept-encoding": "gzip, deflate" };
+    throw new HttpError(415, `This server cannot read a body in ${format}`, { headers });
+  }
+  return open(byteStream(source).pipeThrough(decompressor)) as Source<Bytes>;
 }
 
 /** A decompressor expands a whole chunk at once, so small chunks bound what a bomb can take. */

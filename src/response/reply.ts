@@ -34,6 +34,16 @@ export class Reply {
   }
 }
 
+/** @internal A reply with an error status, which `typedClient` leaves out of a result's type. */
+export interface ErrorReply extends Reply {
+  /** Only a type; never set. */
+  readonly "~error"?: true;
+}
+
+/** @internal The type of a reply with this status. */
+export type ReplyWith<Status extends number> = `${Status}` extends `${4 | 5}${string}` ? ErrorReply
+  : Reply;
+
 /**
  * An answer with its status and headers, which can be sent any number of times.
  *
@@ -44,8 +54,10 @@ export class Reply {
  * new Router().all("/v1/*", Gone);
  * ```
  */
-export function reply(init: ReplyInit = {}): Reply {
-  checkOptions(
+export function reply<Status extends number>(
+  init: ReplyInit & { status?: Status } = {},
+): ReplyWith<Status> {
+  checkOptions<ReplyInit>(
     "reply",
     init,
     { status: "number!", headers: "object|array", body: "any" },
@@ -60,7 +72,7 @@ export function isOneShot(value: unknown): boolean {
 }
 
 /** 404, with the text `file not found`. */
-export const NotFound: Reply = reply({ status: 404, body: "file not found" });
+export const NotFound: ErrorReply = reply({ status: 404, body: "file not found" });
 
 /** 405, with the text `method not allowed`. */
-export const MethodNotAllowed: Reply = reply({ status: 405, body: "method not allowed" });
+export const MethodNotAllowed: ErrorReply = reply({ status: 405, body: "method not allowed" });

@@ -20,6 +20,9 @@ function muteWarning(): void {
   console.warn = filter;
 }
 
+/** An older Deno tells of a departure only if it was watching when that happened. */
+export const mustWatchEarly: boolean = isDeno && !isAtLeast("2.9");
+
 /** Whether `info` is that of `Deno.serve`. Reading `completed` would make a promise. */
 export function isFromDenoServe(info: object | undefined): boolean {
   return isDeno && info !== undefined && "completed" in info;

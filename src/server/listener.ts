@@ -53,6 +53,10 @@ export class Listener {
       signal: this.#cut.signal,
       onListen(): void {},
       onError(error: unknown): Response {
+        // With telemetry on, Deno itself reads the URL first, and throws for a bad `Host`.
+        if (error instanceof TypeError && error.message.startsWith("Invalid URL")) {
+          return new Response("The Host header is not a host and port", { status: 400 });
+        }
         onError(error);
         return new Response("Internal Server Error", { status: 500 });
       },

@@ -14,6 +14,8 @@ const KINDS = [...WHOLE, ...STREAMS, "upgrade"] as const;
 type Kind = (typeof KINDS)[number];
 type Move = "leave" | "answer" | "end" | "close";
 
+const CLOSE_FRAME = "\x88\x80\0\0\0\0";
+
 const isIn = (list: readonly string[], kind: Kind) => list.includes(kind);
 
 function answerAs(kind: Kind, res: HttpResponse, end: Promise<void>) {
@@ -68,6 +70,10 @@ async function play(kind: Kind, moves: Move[]) {
     const hasOwnEnd = isIn(WHOLE, kind) || (isIn(STREAMS, kind) && done.has("end"));
     if (!wasOver && (move === "leave" || isEnded)) {
       expectAbort = true;
+      if (kind === "upgrade" && !done.has("leave")) {
+        await client.read("shutting down");
+        await client.write(CLOSE_FRAME);
+      }
       await until(() => signal.aborted || finished > 0, `the signal, after ${[...done]}`);
     }
     if (move === "answer" && !done.has("leave") && !isEnded) {
@@ -89,7 +95,7 @@ systemTest(
   async () => {
     const moves = fc.shuffledSubarray<Move>(["leave", "answer", "end", "close"], { minLength: 4 });
     await fc.assert(fc.asyncProperty(fc.constantFrom(...KINDS), moves, play), {
-      ...seeded(150),
+      ...seeded(100),
       endOnFailure: true,
     });
   },

@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { type Handler, HttpError, Router, secureHeaders } from "@x/http";
+import { isAtLeast } from "../../src/runtime/version.ts";
 import { tempFolder } from "../support/files.ts";
 import { brief, encode, serve, settle, watched } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
@@ -153,7 +154,7 @@ systemTest("a body that has arrived can be read after its client has left", asyn
   const request = "POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\n\r\nhi";
   await sendAndLeave(server.port, request, () => started);
   await until(() => body === "hi");
-});
+}, isAtLeast("2.9"));
 
 systemTest("a listener of the signal or of the end that throws is only logged", async () => {
   const { router, logs } = watched();

@@ -44,3 +44,25 @@ Deno.test("a secret that is missing fails at set-up", () => {
     assertThrows(() => cookies({ secret }), TypeError, "missing");
   }
 });
+
+Deno.test("a mount with its own secret takes no cookie of the outer one", async () => {
+  const seen: unknown[] = [];
+  const inner = new Router().use(cookies({ secret: "B" }))
+    .get("/now", (req) => req.signedCookies.user ?? "nobody")
+    .get("/later", function* (req) {
+      yield req.signedCookies.user ?? "nobody";
+    });
+  const router = new Router()
+    .use(cookies({ secret: "A" }), async (req, _res, next) => {
+      seen.push(req.signedCookies.user);
+      await next();
+      seen.push(req.signedCookies.user);
+    })
+    .get("/login", (_req, res) => res.setCookie("user", "7", { signed: true }).end())
+    .use("/inner", inner);
+  const headers = { cookie: (await ask(router, "/login")).header("set-cookie")!.split(";")[0] };
+  for (const path of ["/inner/now", "/inner/later"]) {
+    assertEquals((await ask(router, path, { headers })).text, "nobody");
+  }
+  assertEquals(seen.slice(2), ["7", "7", "7", "7"]);
+});

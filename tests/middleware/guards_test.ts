@@ -122,3 +122,17 @@ Deno.test("rateLimit asks a store that is plugged in", async () => {
   const store = { hit: () => Promise.resolve({ count: 101, resetAt: 0 }) };
   assertEquals((await ask(new Router().get("/", rateLimit({ store }), "ok"), "/")).status, 429);
 });
+
+Deno.test("limiters that differ never share a count, though they share a store", async () => {
+  const counts = new Map<string, number>();
+  const store = {
+    hit(key: string) {
+      counts.set(key, (counts.get(key) ?? 0) + 1);
+      return { count: counts.get(key)!, resetAt: Date.now() };
+    },
+  };
+  const limiter = (limit: number, window: number) =>
+    rateLimit({ limit, window, store, key: () => "a" });
+  const router = new Router().get("/", limiter(1, 1000), limiter(2, 1000), limiter(1, 2000), "ok");
+  assertEquals([await brief(router, "/"), [...counts.values()]], ["200 ok", [1, 1, 1]]);
+});

@@ -250,6 +250,8 @@ systemTest(
     await until(() => sockets().every((name) => before.includes(name)));
     late.resolve();
     await until(() => seen === "127.0.0.1 a");
+    // The wait for the reader of /peek has to run out.
+    await sleep(250);
   },
   canCountHandles,
 );

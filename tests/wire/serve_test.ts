@@ -249,3 +249,11 @@ Deno.test("a Router is written as any other answerer with its answers would be",
     seeded(100),
   );
 });
+
+systemTest("a connection can be served by a lone handler", async () => {
+  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+  const headers = { connection: "close" };
+  const reply = fetch(`http://127.0.0.1:${listener.addr.port}/a`, { headers });
+  await serveConnection(await listener.accept(), (req) => req.path);
+  assertEquals(await (await reply).text(), "/a");
+});

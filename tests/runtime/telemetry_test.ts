@@ -1,0 +1,64 @@
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { Router } from "@x/http";
+import { tempFolder } from "../support/files.ts";
+import { serve, settle } from "../support/http.ts";
+import { systemTest } from "../support/permissions.ts";
+import { denoRun, freePort, startProgram, until } from "../support/process.ts";
+
+interface Attributed {
+  attributes: { key: string; value: { stringValue?: string } }[];
+}
+interface Span extends Attributed {
+  name: string;
+  traceId: string;
+  events?: Attributed[];
+}
+
+const attribute = ({ attributes }: Attributed, name: string) =>
+  attributes.find(({ key }) => key === name)?.value.stringValue;
+
+const PROGRAM = `import { logger, requestId, Router, Server } from "@x/http";
+  const users = new Router().get("/:id", async (req) => {
+    await new Promise((resolve) => setTimeout(resolve, 1));
+    if (req.params.id === "0") throw new Error("no such user");
+    return "ok";
+  });
+  const router = new Router().use(logger({ format: "json" }), requestId()).use("/users", users);
+  new Server(router).listen("127.0.0.1", Number(Deno.args[0]));`;
+
+systemTest("with OTEL_DENO, spans, metrics and the log have the route", async () => {
+  const spans: Span[] = [];
+  let metrics = "";
+  await using collector = serve(new Router().post("/v1/:signal", async (req) => {
+    const text = await req.getBody();
+    if (req.params.signal === "metrics") metrics = text;
+    for (const { scopeSpans } of JSON.parse(text).resourceSpans ?? []) {
+      for (const scope of scopeSpans) spans.push(...scope.spans);
+    }
+    return {};
+  }));
+  using folder = tempFolder({ "main.ts": PROGRAM });
+  const port = freePort();
+  const env = {
+    OTEL_DENO: "true",
+    OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
+    OTEL_EXPORTER_OTLP_PROTOCOL: "http/json",
+    OTEL_BSP_SCHEDULE_DELAY: "50",
+    OTEL_METRIC_EXPORT_INTERVAL: "100",
+  };
+  const args = denoRun("-N", `${folder.path}/main.ts`, port);
+  await using program = await startProgram(Deno.execPath(), args, port, { env });
+  for (const path of ["/users/7", "/users/0", "/none"]) await settle(fetch(program.url + path));
+  await until(() => spans.length === 3);
+
+  const spanOf = (path: string) => spans.find((span) => attribute(span, "url.path") === path)!;
+  const good = spanOf("/users/7");
+  assertEquals([good.name, attribute(good, "http.route")], ["GET /users/:id", "/users/:id"]);
+  assertEquals(spanOf("/none").name, "GET");
+  assertEquals(attribute(spanOf("/users/0").events![0], "exception.message"), "no such user");
+  const record = JSON.parse(/^\{.*"\/users\/7".*$/m.exec(program.output())![0]);
+  assertEquals([record.route, record.traceId], ["/users/:id", good.traceId]);
+  assert(record.requestId);
+  await until(() => metrics.includes("/users/:id"));
+  assertStringIncludes(metrics, "http.server.request.duration");
+});
