@@ -18,10 +18,9 @@ const ITEM = /([^\s,="]+)(?:[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"?|([^\s,]*)))?/gs
 
 /** The header for credentials that need no challenge. */
 export function preemptive(auth: Auth): string | undefined {
-  if ("bearer" in auth && typeof auth.bearer === "string") {
-    return `Bearer ${checkValue("authorization", auth.bearer)}`;
-  }
-  const login = "basic" in auth ? auth.basic : "digest" in auth ? auth.digest : undefined;
+  const { bearer, basic, digest } = auth as { bearer?: unknown; basic?: unknown; digest?: unknown };
+  if (typeof bearer === "string") return `Bearer ${checkValue("authorization", bearer)}`;
+  const login = basic ?? digest;
   if (!Array.isArray(login) || typeof login[0] !== "string" || typeof login[1] !== "string") {
     throw new TypeError(
       "auth is { basic: [user, password] }, { digest: [user, password] } or { bearer: token }",

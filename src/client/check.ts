@@ -56,7 +56,7 @@ export function checked(options: ClientOptions): ClientOptions {
     if (!Object.hasOwn(CALLED_HERE, name)) continue;
     throw new TypeError(`There is no option ${name}: use ${CALLED_HERE[name]}`);
   }
-  checkOptions("The client", options, CLIENT);
+  checkOptions("Client", options, CLIENT);
   const { retry, use, hostHeader, charset } = options;
   if (typeof retry === "object") checkOptions("retry", retry, RETRY);
   if (use?.some((middleware) => typeof middleware !== "function")) {

@@ -7,11 +7,11 @@ import {
   MAX_EVENT,
   readEvents,
 } from "../protocol/event-reader.ts";
-import { lastEventId, reconnecting } from "../protocol/reconnect.ts";
+import { lastEventId, reconnecting, retryAfter } from "../protocol/reconnect.ts";
 import { mediaTypeOf } from "../protocol/text.ts";
 import { ClientError, failure } from "./error.ts";
 import { merge } from "./options.ts";
-import { isPassing, retryAfter } from "./retry.ts";
+import { isPassing } from "./retry.ts";
 import { sendStreamed, type Spec } from "./send.ts";
 
 /** Options of a builder's `events`. */

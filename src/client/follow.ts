@@ -59,9 +59,13 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     release(response);
     followed++;
     if (followed > redirects) {
-      throw call.error("redirects", `was redirected more than ${redirects} times`, {
-        response: headOnly(head),
-      });
+      throw call.error(
+        "redirects",
+        `was redirected more than ${redirects} times (the option redirects)`,
+        {
+          response: headOnly(head),
+        },
+      );
     }
     hop = redirected(call, hop, head);
     if (hop.url.origin !== url.origin) auth = undefined;

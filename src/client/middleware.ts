@@ -20,7 +20,7 @@ const MAX_KEPT = 16 * 1024 * 1024;
 export async function followThrough(call: Call, first: Hop, auth: Auth | undefined): Promise<Head> {
   const chain = call.options.use!;
   const authorization = auth && preemptive(auth);
-  const original = requestOf(first, authorization);
+  const original = requestOf(call, first, authorization);
   const heads: Head[] = [];
 
   const send = async (request: Request): Promise<Response> => {
@@ -70,7 +70,7 @@ export function addingNoCredentials(chain: readonly ClientMiddleware[]): ClientM
   };
 }
 
-function requestOf(hop: Hop, authorization: string | undefined): Request {
+function requestOf(call: Call, hop: Hop, authorization: string | undefined): Request {
   const { method, url, payload, signal } = hop;
   const headers = new Headers(hop.headers);
   if (authorization) headers.set("authorization", authorization);
@@ -79,7 +79,12 @@ function requestOf(hop: Hop, authorization: string | undefined): Request {
   if (payload?.blob && inBrowser()) body = payload.blob();
   else if (payload) {
     const content = payload.open();
-    body = isStream(content) ? byteStream(open(content)) : chunkBytes(content);
+    if (isStream(content)) {
+      const source = open(content);
+      // A copy that nobody reads would hold the content's file open.
+      call.atEnd(source.cancel);
+      body = byteStream(source);
+    } else body = chunkBytes(content);
     const length = body instanceof Uint8Array ? body.length : payload.length;
     // A smaller body is measured again, so middleware that replaces it need not mind the header.
     if (length !== undefined && length > MAX_KEPT) headers.set("content-length", String(length));

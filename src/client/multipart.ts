@@ -91,7 +91,7 @@ function asFile(name: string, part: object): FilePart {
   if ((file.path === undefined) === (file.data === undefined)) {
     throw new TypeError(`The multipart field "${name}" must be text, a Blob, { path } or { data }`);
   }
-  checkOptions("A multipart file", file, FILE_PART);
+  checkOptions("FilePart", file, FILE_PART);
   return file;
 }
 

@@ -4,6 +4,8 @@ import { delay, wholeNumber } from "../base/options.ts";
 import { ClientError } from "./error.ts";
 import type { RetryOptions } from "./options.ts";
 
+export { retryAfter } from "../protocol/reconnect.ts";
+
 const MAX_BACK_OFF = 10_000;
 
 /** The options with their defaults. The limit is 0 for a request that must not be repeated. */
@@ -38,12 +40,4 @@ export function isPassing(error: unknown): boolean {
 export function backOff(policy: Required<RetryOptions>, retriesSoFar: number): number {
   return Math.min(policy.delay * 2 ** retriesSoFar, Math.max(MAX_BACK_OFF, policy.delay)) *
     (1 - Math.random() / 2);
-}
-
-/** The milliseconds that `Retry-After` asks for (RFC 9110 section 10.2.3), if it is well formed. */
-export function retryAfter(headers: Headers): number | undefined {
-  const value = headers.get("retry-after") ?? "";
-  if (/^\d+$/.test(value)) return Number(value) * 1000;
-  const date = value.endsWith(" GMT") ? Date.parse(value) : NaN;
-  return Number.isNaN(date) ? undefined : Math.max(date - Date.now(), 0);
 }

@@ -22,12 +22,13 @@ export function uploadOf(call: Call, payload: Payload): Upload {
   if (inBrowser() && !payload.once) {
     return { body: payload.blob?.() ?? payload.open() as string | Bytes };
   }
-  const content = payload.open();
+  // Deno sends a stream of no bytes in chunks, whatever its length is said to be.
+  const content = payload.length === 0 && !payload.once ? "" : payload.open();
   const inMemory = typeof content === "string" || content instanceof Uint8Array;
   if (!inMemory) return watched(call, content, payload.length);
   // Where the timeout is of silence, a long upload has to show that it is moving.
   const isWatched = call.options.onProgress || (call.streaming && content.length > SLICE);
-  if (!isWatched) return { body: content };
+  if (!isWatched || content.length === 0) return { body: content };
   const bytes = chunkBytes(content);
   return watched(call, [bytes], bytes.length);
 }

@@ -113,6 +113,9 @@ systemTest("httpbin: reads every body of known size, and its deflate is decoded"
   formData.set("a", "1");
   assertEquals((await api.post("post").body(formData).json<Echo>()).form, { a: "1" });
   assertEquals((await api.post("post").body(new Blob(["b"])).json<Echo>()).data, "b");
+  for (const empty of [new Blob([]), ""]) {
+    assertEquals((await api.post("post").body(empty).onProgress(() => {}).json<Echo>()).data, "");
+  }
   const upload = api.post("post").multipart({ a: 1, f: { path: `${folder.path}/a.txt` } });
   for (const call of [upload, upload.headers({ "Content-Type": "multipart/form-data" })]) {
     const { form, files } = await call.json<Echo>();
