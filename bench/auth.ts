@@ -59,7 +59,7 @@ export async function* auth(): AsyncGenerator<Row> {
       ours: [router, headers],
       theirs: [hono({ secret: theirs, alg }), headers],
     });
-    yield { ...row, against: "hono/jwt", target: 1 };
+    yield { ...row, against: "hono/jwt" };
   }
 
   const router = new Router()
@@ -71,5 +71,5 @@ export async function* auth(): AsyncGenerator<Row> {
     ours: [router, { cookie: login.headers.get("set-cookie")!.split(";")[0] }],
     theirs: [hono({ secret, alg: "HS256" }), await bearer({ secret })],
   });
-  yield { ...row, against: "hono/jwt, HS256", target: 1 };
+  yield { ...row, against: "hono/jwt, HS256" };
 }

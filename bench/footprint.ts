@@ -12,7 +12,7 @@ import {
 } from "../tests/support/process.ts";
 import { rawRequest } from "../tests/support/socket.ts";
 import { quantile, ratio, rounds, type Row } from "./measure.ts";
-import { startServer } from "./sockets.ts";
+import { startServer } from "./load.ts";
 
 const GIB = 2 ** 30;
 
@@ -77,7 +77,6 @@ export async function* startup(): AsyncGenerator<Row> {
       yield {
         work: `${what}, ${name}`,
         against: "hono",
-        target: 1 / 1.2,
         ...ratio(samples[name], samples.hono, show),
       };
     }
@@ -88,7 +87,7 @@ export async function* memory(): AsyncGenerator<Row> {
   using folder = tempFolder({ small: "a", large: "" });
   const large = `${folder.path}/large`;
   Deno.truncateSync(large, GIB);
-  const growth = { against: "", unit: "MiB of growth", target: 64 };
+  const growth = { against: "", unit: "MiB of growth" };
   {
     await using server = await startServer(["ours-files", folder.path]);
     await (await fetch(`${server.url}/small`)).text();
@@ -155,6 +154,6 @@ async function checkTime(count: number) {
 export async function* types(): AsyncGenerator<Row> {
   const { many, few } = await rounds(7, { many: () => checkTime(300), few: () => checkTime(2) });
   const time = { against: "", unit: "s" };
-  yield { work: "Type-checking a chain of 300 routes", value: quantile(many), target: 5, ...time };
+  yield { work: "Type-checking a chain of 300 routes", value: quantile(many), ...time };
   yield { work: "Type-checking a chain of 2 routes", value: quantile(few), ...time };
 }

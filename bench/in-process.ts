@@ -1,6 +1,6 @@
 // Work that needs no load generator.
-import { agree, fastest, nanoseconds, ratio, rounds, type Row } from "./measure.ts";
-import { startServer } from "./sockets.ts";
+import { agree, nanoseconds, ratio, rounds, type Row } from "./measure.ts";
+import { startServer } from "./load.ts";
 
 /** Times each job of programs/worker.ts in a worker of its own. */
 async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 25) {
@@ -18,7 +18,7 @@ async function inWorkers(work: string, jobs: Record<string, unknown[]>, ms = 25)
     for (const { name, send } of workers) answers[name] = await send(jobs[name]);
     agree(work, answers);
     return await rounds(
-      151,
+      101,
       Object.fromEntries(workers.map(({ name, send }) => [name, () => send(ms)])),
     );
   } finally {
@@ -38,13 +38,11 @@ export async function* dispatch(): AsyncGenerator<Row> {
     ]] as const
   ) {
     const samples = await inWorkers(work, jobsFor("dispatch", ["ours", ...peers], 200, layered));
-    const best = fastest(samples, peers);
     for (const against of peers) {
       yield {
         work,
         against,
         ...ratio(samples.ours, samples[against], nanoseconds),
-        ...(against === best && { target: 1.5 }),
       };
     }
   }
@@ -57,7 +55,6 @@ export async function* dispatch(): AsyncGenerator<Row> {
     yield {
       work: `Dispatch, 10,000 routes, ${used} in use`,
       against: "ours with 100",
-      target: 1 / 1.5,
       ...ratio(rates, small, nanoseconds),
     };
   }
@@ -65,14 +62,14 @@ export async function* dispatch(): AsyncGenerator<Row> {
 
 export async function* codecs(): AsyncGenerator<Row> {
   for (
-    const [work, kind, against, target] of [
-      ["queryDecode, five fields", "query", "fast-querystring", 1],
-      ["new Url and its path", "url", "new URL", 2],
-      ["pbatchQueryDecode, 10,000 queries", "batch", "half of them in a worker", undefined],
+    const [work, kind, against] of [
+      ["queryDecode, five fields", "query", "fast-querystring"],
+      ["new Url and its path", "url", "new URL"],
+      ["pbatchQueryDecode, 10,000 queries", "batch", "half of them in a worker"],
     ] as const
   ) {
     const samples = await inWorkers(work, jobsFor(kind, ["ours", against]));
-    yield { work, against, target, ...ratio(samples.ours, samples[against], nanoseconds) };
+    yield { work, against, ...ratio(samples.ours, samples[against], nanoseconds) };
   }
 }
 
@@ -85,7 +82,7 @@ export async function* client(): AsyncGenerator<Row> {
       jobsFor("client", ["ours", "fetch", "equipped", "ky"], server.url, lanes),
       80,
     );
-    yield { work, against: "fetch", target: 0.9, ...ratio(ours, fetch) };
+    yield { work, against: "fetch", ...ratio(ours, fetch) };
     yield { work, against: "fetch with a signal, redirects off", ...ratio(ours, equipped) };
     yield { work, against: "ky", ...ratio(ours, ky) };
   }

@@ -1,19 +1,31 @@
 // deno task bench [group…] [--save]. With --save, a full run rewrites the manual's figures.
 import { hasProgram, projectPath, run } from "../tests/support/process.ts";
+import { auth } from "./auth.ts";
 import { memory, startup, types } from "./footprint.ts";
 import { client, codecs, dispatch } from "./in-process.ts";
 import type { Row } from "./measure.ts";
+import { patterns } from "./patterns.ts";
 import { chart, TABLE_HEAD, tableRow } from "./report.ts";
+import { rooms } from "./rooms.ts";
 import { files, sockets, threads, wire } from "./sockets.ts";
+import { bodies, stack, stalls } from "./stack.ts";
+import { uploads } from "./uploads.ts";
 
 const GROUPS = new Map(
   Object.entries({
+    stack,
+    bodies,
+    stalls,
+    auth,
     dispatch,
+    patterns,
     codecs,
     sockets,
     files,
     wire,
     threads,
+    rooms,
+    uploads,
     client,
     startup,
     memory,

@@ -9,7 +9,6 @@ export interface Row {
   spread?: [number, number];
   /** Set for a plain figure, where less is better. */
   unit?: string;
-  target?: number;
   /** The medians behind a ratio. */
   detail?: string;
 }

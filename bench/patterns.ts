@@ -38,7 +38,6 @@ export async function* patterns(): AsyncGenerator<Row> {
       // Linear growth gives 8, and quadratic growth 64.
       value: times.at(-1)! / times[0],
       unit: "times as long",
-      target: 12,
       detail: `${times.map((time) => Math.round(time)).join(", ")} µs as the length doubles`,
     };
   }

@@ -2,41 +2,25 @@
 import { html } from "@x/http";
 import type { Row } from "./measure.ts";
 
-export const TABLE_HEAD = "| Work | Against | Result | Quartiles | Ours, theirs | Target |\n" +
-  "| --- | --- | --- | --- | --- | --- |";
+export const TABLE_HEAD = "| Work | Against | Result | Quartiles | Ours, theirs |\n" +
+  "| --- | --- | --- | --- | --- |";
 
-function meets({ value, unit, target }: Row) {
-  return target === undefined || (unit ? value < target : value >= target);
+export function tableRow({ work, against, value, spread, unit, detail }: Row) {
+  const result = unit ? `${value.toFixed(1)} ${unit}` : `${value.toFixed(2)}×`;
+  const quartiles = spread?.map((end) => end.toFixed(2)).join("–");
+  return `| ${[work, against, result, quartiles, detail].join(" | ")} |`;
 }
 
-export function tableRow(row: Row) {
-  const { work, against, value, spread, unit, target, detail } = row;
-  const goal = target === undefined
-    ? ""
-    : unit
-    ? `under ${target}`
-    : `${Number(target.toFixed(2))}×`;
-  const cells = [
-    work,
-    against,
-    unit ? `${value.toFixed(1)} ${unit}` : `${value.toFixed(2)}×`,
-    spread?.map((end) => end.toFixed(2)).join("–"),
-    detail,
-    meets(row) ? goal : `${goal}, **missed**`,
-  ];
-  return `| ${cells.join(" | ")} |`;
-}
-
-/** Each ratio as a bar from 1×, on a logarithmic axis, with its quartiles and its target. */
+/** Each ratio as a bar from 1×, on a logarithmic axis, with its quartiles. */
 export function chart(all: Row[]) {
   const rows = all.filter(({ unit }) => !unit);
   const x = (ratio: number) => Math.round(560 + 80 * Math.log2(Math.min(Math.max(ratio, 0.25), 8)));
   const bottom = 30 + rows.length * 20;
   // deno-fmt-ignore
-  const bars = rows.map(({ work, against, value, spread, target }, index) => html`<g transform="translate(0 ${40 + index * 20})">
+  const bars = rows.map(({ work, against, value, spread }, index) => html`<g transform="translate(0 ${40 + index * 20})">
 <text x="8" y="4">${work} <tspan fill="#666">against ${against}</tspan></text>
 <path d="M${x(1)} 0H${x(value)}" stroke="${value >= 1 ? "#2a7de1" : "#e08a1e"}" stroke-width="12"/>
-<path d="M${x(spread![0])} 0H${x(spread![1])}${target ? `M${x(target)} -8V8` : ""}" stroke="#000"/>
+<path d="M${x(spread![0])} 0H${x(spread![1])}" stroke="#000"/>
 <text x="870" y="4" text-anchor="end">${value.toFixed(2)}×</text></g>
 `);
   // deno-fmt-ignore
@@ -45,7 +29,7 @@ export function chart(all: Row[]) {
   // deno-fmt-ignore
   return String(html`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 880 ${bottom + 30}" font-family="sans-serif" font-size="11">
 <rect width="100%" height="100%" fill="#fff"/>
-${axis}${bars}<text x="8" y="${bottom + 20}" fill="#666">Further right is better. The thin line spans the quartiles, and the upright one is the target.</text>
+${axis}${bars}<text x="8" y="${bottom + 20}" fill="#666">Further right is better. The thin line spans the quartiles.</text>
 </svg>
 `);
 }

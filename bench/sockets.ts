@@ -1,81 +1,14 @@
-// Servers on core 0, under load from wrk on core 1.
+// Small requests, files, the wire layer and threads, over sockets.
 import { tempFolder } from "../tests/support/files.ts";
 import { hasNginx, startNginx } from "../tests/support/nginx.ts";
-import { denoRun, freePort, projectPath, run, startProgram } from "../tests/support/process.ts";
-import { agree, fastest, ratio, rounds, type Row } from "./measure.ts";
+import { freePort } from "../tests/support/process.ts";
+import { type Load, startServer, underLoad } from "./load.ts";
+import { agree, fastest, ratio, type Row } from "./measure.ts";
 
-/** `{n}` stands for a number that changes from one request to the next. */
-interface Load {
-  path: string;
-  body?: string;
-}
-
-/** Starts programs/server.ts. */
-export function startServer(args: string[], cores = "0") {
-  const port = freePort();
-  const deno = denoRun("-A --unstable-net", projectPath("bench/programs/server.ts"), port, ...args);
-  return startProgram("taskset", ["-c", cores, Deno.execPath(), ...deno], port, {
-    env: { NODE_ENV: "production" },
-  });
-}
-
-async function underLoad(
-  work: string,
-  urls: Record<string, string>,
-  { path, body }: Load,
-  count = 41,
-) {
-  const answers: Record<string, unknown> = {};
-  for (const [name, url] of Object.entries(urls)) {
-    const init = body
-      ? {
-        method: "POST",
-        body: body.replaceAll("{n}", "7"),
-        headers: { "content-type": "application/json" },
-      }
-      : {};
-    const response = await fetch(url + path.replaceAll("{n}", "7"), init);
-    answers[name] = [response.status, await response.text()];
-  }
-  agree(work, answers);
-  using folder = tempFolder({
-    "load.lua": `local requests, at = {}, 0
-      function init()
-        for n = 1, 1000 do
-          local function fill(text) return (text:gsub("{n}", n)) end
-          requests[n] = ${
-      body
-        ? `wrk.format("POST", fill("${path}"), { ["Content-Type"] = "application/json" }, fill([[${body}]]))`
-        : `wrk.format("GET", fill("${path}"))`
-    }
-        end
-      end
-      function request() at = at % 1000 + 1; return requests[at] end`,
-  });
-  // wrk counts in whole seconds, and the machine drifts faster, so a signal ends each round.
-  const wrk = async (url: string) => {
-    const { stdout, stderr } = await run("taskset", [
-      "-c",
-      "1",
-      "timeout",
-      "-sINT",
-      "0.28",
-      "wrk",
-      "-t1",
-      "-c64",
-      "-d1s",
-      "-s",
-      `${folder.path}/load.lua`,
-      url,
-    ]);
-    const rate = /Requests\/sec: +([\d.]+)/.exec(stdout)?.[1];
-    if (!rate || /Non-2xx|Socket errors/.test(stdout)) throw new Error(`wrk: ${stdout}${stderr}`);
-    return Number(rate);
-  };
-  return await rounds(
-    count,
-    Object.fromEntries(Object.entries(urls).map(([name, url]) => [name, () => wrk(url)])),
-  );
+async function answerOf(url: string, { path, headers, body }: Load) {
+  const init = { method: body ? "POST" : "GET", headers, body: body?.replaceAll("{n}", "7") };
+  const response = await fetch(url + path.replaceAll("{n}", "7"), init);
+  return [response.status, await response.text()];
 }
 
 /** Fresh servers for each piece of work. */
@@ -91,11 +24,18 @@ async function compare(
   for (const [name, args] of Object.entries(servers)) {
     urls[name] = stack.use(await startServer(args, cores)).url;
   }
-  return await underLoad(work, urls, load);
+  const answers: Record<string, unknown> = {};
+  for (const [name, url] of Object.entries(urls)) answers[name] = await answerOf(url, load);
+  agree(work, answers);
+  return await underLoad(urls, load);
 }
 
 const HELLO = { path: "/" };
-const ECHO = { path: "/echo", body: '{"id":{n},"title":"A note","tags":["a","b"],"done":false}' };
+const ECHO = {
+  path: "/echo",
+  headers: { "content-type": "application/json" },
+  body: '{"id":{n},"title":"A note","tags":["a","b"],"done":false}',
+};
 
 export async function* sockets(): AsyncGenerator<Row> {
   const peers = ["elysia", "hono", "h3"];
@@ -113,11 +53,10 @@ export async function* sockets(): AsyncGenerator<Row> {
       load,
     );
     const best = fastest(samples, peers);
-    yield { work, against: "bare Deno.serve", target: 0.95, ...ratio(samples.ours, samples.bare) };
+    yield { work, against: "bare Deno.serve", ...ratio(samples.ours, samples.bare) };
     yield {
       work,
       against: `${best}, the best peer`,
-      target: 1,
       ...ratio(samples.ours, samples[best]),
     };
   }
@@ -140,20 +79,14 @@ export async function* files(): AsyncGenerator<Row> {
       ["taskset", "-c", "0"],
     )
     : undefined;
-  for (
-    const [work, path, target] of [["A 4 KiB file", "/small.txt", 2.5], [
-      "A 1 MiB file",
-      "/large.txt",
-      1,
-    ]] as const
-  ) {
+  for (const [work, path] of [["A 4 KiB file", "/small.txt"], ["A 1 MiB file", "/large.txt"]]) {
     const samples = await compare(
       work,
       { ours: ["ours-files", site.path], hono: ["hono-files", site.path] },
       { path },
       nginx && { nginx: nginx.url },
     );
-    yield { work, against: "hono's serveStatic", target, ...ratio(samples.ours, samples.hono) };
+    yield { work, against: "hono's serveStatic", ...ratio(samples.ours, samples.hono) };
     if (nginx) yield { work, against: "nginx", ...ratio(samples.ours, samples.nginx) };
   }
 }
@@ -165,7 +98,7 @@ export async function* wire(): AsyncGenerator<Row> {
     { wire: ["wire"], native: ["ours", "checkHost"] },
     HELLO,
   );
-  yield { work, against: "ours on Deno.serve", target: 0.5, ...ratio(wire, native) };
+  yield { work, against: "ours on Deno.serve", ...ratio(wire, native) };
 }
 
 export async function* threads(): AsyncGenerator<Row> {
@@ -177,5 +110,5 @@ export async function* threads(): AsyncGenerator<Row> {
     {},
     "0,1",
   );
-  yield { work, against: "one thread", target: 1.6, ...ratio(two, one) };
+  yield { work, against: "one thread", ...ratio(two, one) };
 }

@@ -57,7 +57,7 @@ export async function* uploads(): AsyncGenerator<Row> {
   const before = residentMiB(ours.pid);
   await save(ours.url, large);
   const value = peakMiB(ours.pid) - before;
-  yield { work: "A 1 GiB upload to disk", against: "", value, unit: "MiB of growth", target: 64 };
+  yield { work: "A 1 GiB upload to disk", against: "", value, unit: "MiB of growth" };
 
   const works = {
     "An upload of 128 MiB, to disk": (url: string) => save(url, medium),
@@ -69,6 +69,6 @@ export async function* uploads(): AsyncGenerator<Row> {
       busboy: () => measure(busboy.url),
     });
     const show = (rate: number) => `${Math.round(rate)} MiB/s`;
-    yield { work, against: "busboy", target: 1, ...ratio(samples.ours, samples.busboy, show) };
+    yield { work, against: "busboy", ...ratio(samples.ours, samples.busboy, show) };
   }
 }

@@ -1,8 +1,10 @@
-// server.ts <port> <name> [layered | checkHost | a folder]
+// server.ts <port> <name> [layered | checkHost | a folder | a stack]
 const [port, name, option] = [Number(Deno.args[0]), Deno.args[1], Deno.args[2]];
 const address = { hostname: "127.0.0.1", port };
 
-if (name === "ours-files") {
+if (name === "stack") {
+  (await import(`../stacks/${option}.ts`)).listen(port);
+} else if (name === "ours-files") {
   const { Router, Server } = await import("@x/http");
   new Server(new Router({ checkHost: false }).static("/", option)).listen("127.0.0.1", port);
 } else if (name === "hono-files") {
