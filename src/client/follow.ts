@@ -30,6 +30,7 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
       ? { ...hop.headers, ...(authorization && { authorization }), ...(cookie && { cookie }) }
       : hop.headers;
     const response = await transmit(call, headers === hop.headers ? hop : { ...hop, headers });
+    call.heard();
     const head = headOf(call, url, response);
     const { status } = response;
     if (jar) {
@@ -59,13 +60,8 @@ export async function follow(call: Call, first: Hop, auth: Auth | undefined): Pr
     release(response);
     followed++;
     if (followed > redirects) {
-      throw call.error(
-        "redirects",
-        `was redirected more than ${redirects} times (the option redirects)`,
-        {
-          response: headOnly(head),
-        },
-      );
+      const what = `was redirected more than ${redirects} times (the option redirects)`;
+      throw call.error("redirects", what, { response: headOnly(head) });
     }
     hop = redirected(call, hop, head);
     if (hop.url.origin !== url.origin) auth = undefined;

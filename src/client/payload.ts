@@ -29,7 +29,8 @@ export function fixed(content: string | Bytes, type: string | undefined): Payloa
 
 /** The number in a `Content-Length`, if it is well formed. */
 export function lengthIn(header: string | null | undefined): number | undefined {
-  return header && /^\d{1,15}$/.test(header) ? Number(header) : undefined;
+  const length = header ? Number(header) : NaN;
+  return Number.isSafeInteger(length) && length >= 0 ? length : undefined;
 }
 
 /** `headers` are those of the request, which may give the type, and the length of a stream. */

@@ -4,6 +4,7 @@ import { inBrowser } from "../runtime/fetching.ts";
 import type { Call } from "./call.ts";
 import { systemFor } from "./load-system.ts";
 import { networkError } from "./network-error.ts";
+import type { ClientOptions } from "./options.ts";
 import type { Payload } from "./payload.ts";
 import { uploadOf } from "./upload.ts";
 
@@ -17,25 +18,34 @@ export interface Hop {
   readonly signal: AbortSignal;
 }
 
-export async function transmit(call: Call, hop: Hop): Promise<Response> {
-  const { method, url, payload, atHome, signal } = hop;
-  const { options } = call;
+/** It is not an async function, since each of those on the way adds to the cost of a small GET. */
+export function transmit(call: Call, hop: Hop): Promise<Response> {
+  const { proxy, caCerts, cert, key, socketPath, hostHeader } = call.options;
+  const isPlain = (proxy ?? caCerts ?? cert ?? key ?? socketPath ?? hostHeader) === undefined;
+  return isPlain ? send(call, hop, undefined) : sendThroughPool(call, hop);
+}
+
+async function sendThroughPool(call: Call, hop: Hop): Promise<Response> {
+  const { connectionFor } = await systemFor("proxy, caCerts, cert, socketPath or hostHeader");
+  hop.signal.throwIfAborted();
+  const { client, release } = connectionFor(call.options, hop.url, hop.atHome);
+  call.atEnd(release);
+  const host = hop.atHome ? call.options.hostHeader : undefined;
+  const headers = host === undefined ? hop.headers : { ...hop.headers, host };
+  return await send(call, { ...hop, headers }, client);
+}
+
+function send(call: Call, hop: Hop, client: object | undefined): Promise<Response> {
+  const { method, url, payload, signal } = hop;
+  const { redirects, fetch: standIn } = call.options;
   const init: RequestInit = {
-    redirect: inBrowser() && options.redirects !== 0 ? "follow" : "manual",
+    redirect: inBrowser() && redirects !== 0 ? "follow" : "manual",
     signal,
   };
   // Each member that `fetch` has to convert costs time, so only those that matter are set.
   if (method !== "GET") init.method = method;
+  if (client) Object.assign(init, { client });
   let { headers } = hop;
-  const { proxy, caCerts, cert, key, socketPath, hostHeader } = options;
-  if ((proxy ?? caCerts ?? cert ?? key ?? socketPath ?? hostHeader) !== undefined) {
-    const { connectionFor } = await systemFor("proxy, caCerts, cert, socketPath or hostHeader");
-    signal.throwIfAborted();
-    const { client, release } = connectionFor(options, url, atHome);
-    call.atEnd(release);
-    Object.assign(init, { client });
-    if (atHome && hostHeader !== undefined) headers = { ...headers, host: hostHeader };
-  }
   const upload = payload && uploadOf(call, payload);
   if (upload) {
     headers = { ...headers };
@@ -45,15 +55,19 @@ export async function transmit(call: Call, hop: Hop): Promise<Response> {
     init.body = upload.body;
   }
   if (headers) init.headers = headers;
-  try {
-    const standIn = options.fetch;
-    const reply = standIn ? call.guard(standIn(new Request(url, init))) : fetch(url.href, init);
-    const response = await reply;
-    call.heard();
-    return response;
-  } catch (error) {
+  const reply = standIn ? call.guard(ask(standIn, url, init)) : fetch(url.href, init);
+  return reply.catch((error) => {
     upload?.cancel?.();
     if (signal.aborted && !call.signal.aborted) throw call.aborted(signal);
     throw networkError(call, error, "failed");
-  }
+  });
+}
+
+/** A stand-in that throws fails as one that rejects does. */
+async function ask(
+  standIn: NonNullable<ClientOptions["fetch"]>,
+  url: URL,
+  init: RequestInit,
+): Promise<Response> {
+  return await standIn(new Request(url, init));
 }

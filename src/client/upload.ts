@@ -28,7 +28,7 @@ export function uploadOf(call: Call, payload: Payload): Upload {
   if (!inMemory) return watched(call, content, payload.length);
   // Where the timeout is of silence, a long upload has to show that it is moving.
   const isWatched = call.options.onProgress || (call.streaming && content.length > SLICE);
-  if (!isWatched || content.length === 0) return { body: content };
+  if (!isWatched || content.length === 0) return { body: content as string | Bytes };
   const bytes = chunkBytes(content);
   return watched(call, [bytes], bytes.length);
 }
