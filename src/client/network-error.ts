@@ -33,7 +33,9 @@ export function networkError(
   }
   const text = messagesOf(error);
   const code = DNS.test(text) ? "dns" : TLS.test(text) ? "tls" : "connect";
-  const innermost = text.split(": ").slice(code === "tls" ? -2 : -1).join(": ");
+  const parts = text.split(": ");
+  const start = code === "tls" ? parts.findIndex((part) => TLS.test(part)) : -1;
+  const innermost = parts.slice(start).join(": ");
   const reason = printable(innermost.trim()) || "unknown error";
   const advice = ADVICE.find(([sign]) => sign.test(text))?.[1];
   const message = advice ? `${what}: ${reason}. ${advice}` : `${what}: ${reason}`;

@@ -141,10 +141,10 @@ systemTest(
       accepted++;
       while (await socket.read("\r\n\r\n")) await socket.write("HTTP/1.1 204 No Content\r\n\r\n");
     });
-    for (let count = 0; count < 20; count++) await slurp(url, { proxy: proxy.url });
+    for (let count = 0; count < 20; count++) await slurp(proxy.url, { proxy: proxy.url });
     assert(accepted <= 3, `${accepted} connections`);
     for (let user = 0; user < 40; user++) {
-      await slurp(url, { proxy: `http://u${user}:p@127.0.0.1:${proxy.port}` });
+      await slurp(proxy.url, { proxy: `http://u${user}:p@127.0.0.1:${proxy.port}` });
     }
     await until(() => proxy.connections() <= 32);
   },

@@ -16,6 +16,8 @@ import {
 } from "../support/python.ts";
 
 const LONG = "wörds ".repeat(1000);
+/** Under TLS 1.2, nginx signs with a hash that Deno 2.7 refuses for this kind of key. */
+const TLS = "ssl_protocols TLSv1.3;";
 const apache = findProgram("apache2");
 
 systemTest("nginx: a redirect, gzip and basic authentication, over TLS", async () => {
@@ -25,7 +27,7 @@ systemTest("nginx: a redirect, gzip and basic authentication, over TLS", async (
   await using _nginx = await startNginx(
     port,
     `server {
-    listen 127.0.0.1:${port} ssl; ssl_certificate ${site.path}/cert; ssl_certificate_key ${site.path}/key;
+    listen 127.0.0.1:${port} ssl; ssl_certificate ${site.path}/cert; ssl_certificate_key ${site.path}/key; ${TLS}
     root ${site.path}; gzip on;
     auth_basic site; auth_basic_user_file ${site.path}/users;
   }`,
@@ -154,7 +156,7 @@ systemTest("nginx: asks for a client certificate, which stays with its origin", 
     port,
     `server {
       listen 127.0.0.1:${other} ssl; listen 127.0.0.1:${port} ssl http2;
-      ssl_certificate ${site.path}/cert; ssl_certificate_key ${site.path}/key;
+      ssl_certificate ${site.path}/cert; ssl_certificate_key ${site.path}/key; ${TLS}
       ssl_client_certificate ${site.path}/ca; ssl_verify_client optional;
       location / { return 200 "$ssl_client_verify"; }
       location /host { return 200 "$host"; }
@@ -188,11 +190,11 @@ systemTest("nginx: answers on a Unix socket", async () => {
     `listen unix:${socketPath}; return 200 "$server_addr $host $request_uri";`,
   );
   assertEquals(
-    await slurp("http://app/a?b", { socketPath }),
-    `unix:${socketPath} app /a?b`,
+    await slurp("http://localhost/a?b", { socketPath }),
+    `unix:${socketPath} localhost /a?b`,
   );
-  await assertRejects(() => slurp("https://app/", { socketPath }), TypeError, "no TLS");
-  const missing = () => slurp("http://app/", { socketPath: `${folder.path}/none` });
+  await assertRejects(() => slurp("https://localhost/", { socketPath }), TypeError, "no TLS");
+  const missing = () => slurp("http://localhost/", { socketPath: `${folder.path}/none` });
   assertEquals((await assertRejects(missing, ClientError)).code, "connect");
 }, hasNginx);
 
