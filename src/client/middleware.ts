@@ -36,6 +36,9 @@ export async function followThrough(call: Call, first: Hop, auth: Auth | undefin
     return head.response;
   };
   const response = await call.guard(run(chain, original, send));
+  if (response.bodyUsed) {
+    throw new TypeError("This response's body has been read: in middleware, use response.clone()");
+  }
   const head = heads.find((head) => head.response === response) ?? heads.at(-1);
   return { method: first.method, url: head?.url ?? first.url.href, response };
 }

@@ -23,7 +23,7 @@ export interface Spec {
   readonly url: string;
   readonly options: Merged;
   /** The file that the reply is for. Its name tells whether gzip is part of the content. */
-  saveAs?: string | URL;
+  readonly saveAs?: string | URL;
 }
 
 /** A reply whose body is still arriving. */
@@ -120,11 +120,11 @@ export function requireSuccess(method: string, response: ClientResponse): Client
   throw failure({ method, url: response.url }, "status", what, { response });
 }
 
-/** The reply as a stream. Unless `anyStatus`, a status of 400 or more throws. */
-export function sendStreamed(spec: Spec, maxBytes: number, anyStatus = false): Promise<Streamed> {
+/** The reply as a stream. A status of 400 or more throws. */
+export function sendStreamed(spec: Spec, maxBytes: number): Promise<Streamed> {
   const asArchive = spec.saveAs !== undefined && isArchiveName(spec.saveAs);
   return perform(asArchive ? undecoded(spec) : spec, true, async (call, head) => {
-    if (head.response.status >= 400 && !anyStatus) {
+    if (head.response.status >= 400) {
       requireSuccess(spec.method, await collect(call, head));
     }
     const source = chunksOf(call, head, maxBytes, asArchive);

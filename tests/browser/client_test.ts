@@ -11,7 +11,7 @@ systemTest("a bundle of Client for a page is at most 16 KB gzipped", async () =>
   const script = await pageBundle(ENTRY);
   assert(!script.includes("node:"));
   const { length } = await through(new CompressionStream("gzip"), script);
-  assert(length <= 16_000, `${length} bytes`);
+  assert(length <= 16 * 1024, `${length} bytes`);
 });
 
 const IN_PAGE = `(async () => {

@@ -86,6 +86,12 @@ Deno.test("a mistake in middleware says what to write", async () => {
     TypeError,
     "next takes",
   );
+  const reading: ClientMiddleware = async (request, next) => {
+    const response = await next(request);
+    await response.text();
+    return response;
+  };
+  await assertRejects(() => using(reading), TypeError, "response.clone()");
   assertThrows(() => new Client({ use: addToken as never }), TypeError, "an array");
 });
 
