@@ -52,5 +52,5 @@ export { HttpResponse } from "./src/response/response.ts";
 export type { SendFileOptions, SendFileToDownloadOptions } from "./src/response/send-file.ts";
 export type { UpgradeOptions } from "./src/response/websocket.ts";
 
-export type { TypedClient } from "./src/typed-client/types.ts";
-export { typedClient } from "./src/typed-client/full.ts";
+export { type TypedClient, typedClient } from "./src/typed-client/full.ts";
+export type { TypedEvent } from "./src/typed-client/results.ts";
