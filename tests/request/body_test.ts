@@ -2,6 +2,7 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import * as fc from "fast-check";
 import { bodyLimit, Router } from "@x/http";
 import { takeArrived } from "../../src/runtime/inner.ts";
+import { isAtLeast } from "../../src/runtime/version.ts";
 import { decodeText } from "../../src/protocol/text.ts";
 import { SAVED_AS } from "../support/encodings.ts";
 import { ask, brief, encode, latin1Bytes, serve, through, watched } from "../support/http.ts";
@@ -220,7 +221,7 @@ systemTest("this Deno shows that a small body has arrived", async () => {
     "POST / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nContent-Length: 2\r\n\r\nhi",
   );
   assertMatch(await socket.read(), /\nhi$/);
-});
+}, isAtLeast("2.9"));
 
 Deno.test("the quick UTF-8 decoding agrees with the strict one", () => {
   const attempt = (decode: () => string) => {
