@@ -1,6 +1,6 @@
-// A JSON API whose schemas also give its OpenAPI document and the types of its client.
-// deno serve --host 127.0.0.1 examples/api.ts
-import { HttpError, openApi, Router, validate } from "@x/http";
+// A JSON API whose schemas also give its docs page, its OpenAPI document and its client's types.
+// deno serve --host 127.0.0.1 examples/api.ts, then open http://127.0.0.1:8000/docs
+import { apiDocs, HttpError, openApi, Router, secureHeaders, validate } from "@x/http";
 import { z } from "zod";
 
 const Draft = z.object({
@@ -21,6 +21,7 @@ function find(id: number) {
 }
 
 const router = new Router()
+  .use(secureHeaders())
   .get(
     "/notes",
     validate({ summary: "List notes", query: Paging, response: z.array(Note) }),
@@ -28,7 +29,7 @@ const router = new Router()
   )
   .post(
     "/notes",
-    validate({ summary: "Add a note", body: Draft, response: { 201: Note } }),
+    validate({ summary: "Add a note", body: Draft, response: { 201: Note }, checkResponse: true }),
     (req, res) => {
       const note = { ...req.valid.body, id: ++lastId, created: new Date().toISOString() };
       notes.set(note.id, note);
@@ -37,18 +38,20 @@ const router = new Router()
   )
   .get(
     "/notes/:id",
-    validate({ summary: "Read a note", params: Id, response: Note }),
+    validate({ summary: "Read a note", params: Id, response: Note, statuses: [404] }),
     (req) => find(req.valid.params.id),
   )
   .delete(
     "/notes/:id",
-    validate({ summary: "Remove a note", params: Id, response: { 204: null } }),
+    validate({ summary: "Remove a note", params: Id, response: { 204: null }, statuses: [404] }),
     (req, res) => {
       notes.delete(find(req.valid.params.id).id);
       return res.setStatus(204).end();
     },
   );
 
-router.get("/openapi.json", openApi(router, { title: "Notes", version: "1.0.0" }));
+const about = { title: "Notes", version: "1.0.0" };
+router.get("/openapi.json", openApi(router, about));
+router.use("/docs", apiDocs(router, about));
 
 export default router;

@@ -1,5 +1,7 @@
 /** The public names of schemas and OpenAPI. */
 
+export { apiDocs, type ApiDocsOptions } from "./api-docs.ts";
 export { openApi, type OpenApiDocument, type OpenApiOptions } from "./openapi.ts";
 export type { StandardSchema } from "./standard.ts";
-export { type Schemas, validate } from "./validate.ts";
+export type { Schemas } from "./types.ts";
+export { validate } from "./validate.ts";

@@ -1,143 +1,279 @@
 /** One route as an OpenAPI operation. */
 
+import { show } from "../base/options.ts";
 import { reasonPhrase } from "../protocol/errors.ts";
+import { EVENT_STREAM } from "../protocol/events.ts";
 import { MULTIPART, URL_ENCODED } from "../protocol/form.ts";
+import type { Param } from "../protocol/pattern.ts";
+import { type Annotations, annotationsOf, type Security } from "../routing/annotations.ts";
+import type { RouteDescription } from "../routing/describe.ts";
 import type { Components } from "./components.ts";
-import { describe, fieldsOf, isSchema, type JsonSchema, type StandardSchema } from "./standard.ts";
-import type { Schemas } from "./validate.ts";
+import { type Content, failureOf } from "./failures.ts";
+import {
+  carrierOf,
+  choicesOf,
+  DATE,
+  describe,
+  fieldsOf,
+  isOptional,
+  isSchema,
+  type JsonSchema,
+  type StandardSchema,
+} from "./standard.ts";
+import type { Schemas } from "./types.ts";
+import { schemasOf } from "./validate.ts";
 
-const TEXT = { type: "string" };
-const PROBLEM = {
-  type: "object",
-  required: ["title", "status", "errors"],
-  properties: {
-    type: TEXT,
-    title: TEXT,
-    status: { type: "integer" },
-    detail: TEXT,
-    errors: {
-      type: "array",
-      items: {
-        type: "object",
-        required: ["in", "path", "message"],
-        properties: {
-          in: { enum: ["params", "query", "headers", "body"] },
-          path: TEXT,
-          message: TEXT,
-        },
-      },
-    },
-  },
-};
+const JSON_TYPE = "application/json";
+/** What reading a body can give: malformed, stalled, too large, of another type. */
+const BODY_FAILURES = [400, 408, 413, 415];
+const PLACES = { params: "path", query: "query", headers: "header" } as const;
 
-/** One OpenAPI path, and the route's own names for its params, in order. */
+/** One OpenAPI path, and the route's own params in it, in order. */
 export interface Template {
   readonly path: string;
-  readonly names: readonly string[];
+  readonly params: readonly Param[];
 }
 
-/** What the `validate` calls of one route say about it. */
-export class Operation {
-  readonly #components: Components;
-  readonly #warn: (message: string) => void;
-  readonly #params = new Map<string, JsonSchema>();
-  readonly #parameters = new Map<string, JsonSchema>();
-  readonly #notes: JsonSchema = {};
-  #body: JsonSchema | undefined;
-  #responses: JsonSchema = { 200: { description: "OK" } };
-  #validates = false;
+type Requirement = Record<string, readonly string[]>;
 
-  constructor(all: readonly Schemas[], components: Components, warn: (message: string) => void) {
-    this.#components = components;
+/** The document that is being written, and the name of the operation in it. */
+interface Context {
+  readonly components: Components;
+  readonly name: string;
+}
+
+/** What the `validate` calls and the guards of one route say about it. */
+export class Operation {
+  readonly #route: RouteDescription;
+  readonly #warn: (message: string) => void;
+  readonly #schemas: readonly Schemas[];
+  readonly #guards: readonly Annotations[];
+
+  constructor(route: RouteDescription, warn: (message: string) => void) {
+    // A handler in front that answers by itself, such as a proxy, guards nothing.
+    const before = route.before.filter((handler) => !annotationsOf(handler).answers);
+    const handlers = [...before, ...route.handlers];
+    this.#route = route;
     this.#warn = warn;
-    for (const schemas of all) this.#add(schemas);
+    this.#schemas = handlers.flatMap((handler) => schemasOf.get(handler) ?? []);
+    this.#guards = handlers.map(annotationsOf);
   }
 
-  #describe(name: string, schema: StandardSchema, side: "input" | "output"): JsonSchema {
+  /** An option of the last `validate` that sets it. */
+  #last<Name extends keyof Schemas>(name: Name): Schemas[Name] {
+    return this.#schemas.findLast((schemas) => schemas[name] !== undefined)?.[name];
+  }
+
+  get hidden(): boolean {
+    return this.#last("hidden") ?? false;
+  }
+
+  /** The id that the user chose. */
+  get id(): string | undefined {
+    return this.#last("operationId") || undefined;
+  }
+
+  declareSchemes(components: Components): void {
+    const logins = [...this.#guards.map((guard) => guard.security), this.#last("security")];
+    for (const login of logins.flat()) {
+      if (isSecurity(login)) components.addScheme(login);
+    }
+  }
+
+  write(template: Template, method: string, id: string, components: Components): JsonSchema {
+    const context = { components, name: id[0].toUpperCase() + id.slice(1) };
+    const mayHaveBody = method !== "get" && method !== "head";
+    const body = mayHaveBody ? this.#last("body") : undefined;
+    const parameters = this.#parameters(template, context);
+    return {
+      operationId: id,
+      summary: this.#last("summary") || `${method.toUpperCase()} ${template.path}`,
+      description: this.#last("description") || undefined,
+      tags: this.#last("tags") || undefined,
+      deprecated: this.#last("deprecated") || undefined,
+      security: this.#security(components),
+      parameters: parameters.length > 0 ? parameters : undefined,
+      requestBody: body && this.#requestBody(body, context),
+      responses: this.#responses(mayHaveBody, context),
+    };
+  }
+
+  #describe(part: string, schema: StandardSchema, side: "input" | "output"): JsonSchema {
     try {
       return describe(schema, side);
     } catch (error) {
-      this.#warn(
-        `the ${name} schema is left open, since it cannot describe itself: ${
-          (error as Error).message
-        }`,
-      );
+      const { message } = error as Error;
+      this.#warn(`the ${part} schema is left open, since it cannot describe itself: ${message}`);
       return {};
     }
   }
 
-  #whole(name: string, schema: StandardSchema, side: "input" | "output"): JsonSchema {
-    const root = this.#describe(name, schema, side);
-    return this.#components.adopt(root)(root);
-  }
-
-  #addFields(part: string, place: string, given: StandardSchema): void {
-    const root = this.#describe(part, given, "input");
-    const embed = this.#components.adopt(root);
-    for (const [name, field] of fieldsOf(root)) {
-      const schema = embed(field.schema);
-      const parameter = { name, in: place, required: field.required, schema };
-      if (place === "path") this.#params.set(name, schema);
-      else this.#parameters.set(`${place} ${name}`, parameter);
+  #security(components: Components): Requirement[] | undefined {
+    const anyOf = (logins: NonNullable<Schemas["security"]>): Requirement[] => {
+      const all = [logins].flat();
+      const choices = all.map((login) =>
+        isSecurity(login) ? { [components.addScheme(login)]: login.scopes ?? [] } : login
+      );
+      return all.some((login) => isSecurity(login) && login.optional) ? [...choices, {}] : choices;
+    };
+    const declared = this.#last("security");
+    if (declared) {
+      const choices = anyOf(declared);
+      for (const name of choices.flatMap(Object.keys)) {
+        if (name in components.securitySchemes) continue;
+        this.#warn(`no guard declares the scheme ${show(name)}: add it to securitySchemes`);
+      }
+      return choices;
     }
+    // A request must pass every guard, each in any one of its ways.
+    let choices: Requirement[] = [{}];
+    for (const { security = [] } of this.#guards) {
+      const ways = anyOf(security);
+      if (ways.length === 0) continue;
+      choices = distinct(choices.flatMap((choice) => ways.map((way) => both(choice, way))));
+    }
+    return choices.some((choice) => Object.keys(choice).length > 0) ? choices : undefined;
   }
 
-  #add({ params, query, headers, body, response, summary, description, tags }: Schemas): void {
-    Object.assign(
-      this.#notes,
-      summary && { summary },
-      description && { description },
-      tags && { tags },
-    );
-    this.#validates ||= Boolean(params ?? query ?? headers ?? body);
-    if (params) this.#addFields("params", "path", params);
-    if (query) this.#addFields("query", "query", query);
-    if (headers) this.#addFields("headers", "header", headers);
-    if (body) this.#body = this.#whole("body", body, "input");
-    if (!response) return;
-    this.#responses = Object.fromEntries(
-      Object.entries(isSchema(response) ? { 200: response } : response).map((
-        [status, schema],
-      ) => [status, {
-        description: reasonPhrase(Number(status), status),
-        ...(schema &&
-          {
-            content: { "application/json": { schema: this.#whole("response", schema, "output") } },
-          }),
-      }]),
-    );
+  #parameters({ path, params }: Template, context: Context): JsonSchema[] {
+    const inPath = new Map<string, JsonSchema>();
+    const others = new Map<string, JsonSchema>();
+    for (const schemas of this.#schemas) {
+      for (const part of ["params", "query", "headers"] as const) {
+        if (!schemas[part]) continue;
+        const root = this.#describe(part, schemas[part], "input");
+        const embed = context.components.adopt(root, `${context.name}Parameter`);
+        for (const [name, field] of fieldsOf(root)) {
+          if (carrierOf(field.schema, root) !== "text") {
+            this.#warn(
+              `${show(name)} in the ${part} schema refuses text, so no request can give it. ` +
+                "Convert it from a string, as z.coerce.number() does",
+            );
+          }
+          const schema = embed(field.schema);
+          const parameter = { name, in: PLACES[part], required: field.required, schema };
+          if (part === "params") inPath.set(name, schema);
+          else others.set(`${part} ${name}`, parameter);
+        }
+      }
+    }
+    const names = Array.from(path.matchAll(/\{(.*?)\}/g), ([, name]) => name);
+    const fromPath = params.map((param, index) => {
+      const schema = constrained(inPath.get(param.name) ?? { type: "string" }, param);
+      return { name: names[index], in: "path", required: true, schema };
+    });
+    return [...fromPath, ...others.values()];
   }
 
-  at({ path, names }: Template, method: string): Record<string, unknown> {
-    const inPath = [...path.matchAll(/\{(.*?)\}/g)]
-      .map(([, name], index) => ({
-        name,
-        in: "path",
-        required: true,
-        schema: this.#params.get(names[index]) ?? TEXT,
-      }));
-    const parameters = [...inPath, ...this.#parameters.values()];
-    const schema = method === "get" || method === "head" ? undefined : this.#body;
-    const hasFiles = /"format":"binary"|"contentMediaType"/.test(JSON.stringify(schema ?? {}));
-    const types = hasFiles ? [MULTIPART] : ["application/json", URL_ENCODED];
-    if (this.#validates) this.#components.schemas.ValidationProblem = PROBLEM;
-    const invalid = {
-      description: "The request is not valid",
-      content: {
-        "application/problem+json": { schema: { $ref: "#/components/schemas/ValidationProblem" } },
-      },
-    };
-    return {
-      ...this.#notes,
-      ...(parameters.length > 0 && { parameters }),
-      ...(schema &&
-        {
-          requestBody: {
-            required: true,
-            content: Object.fromEntries(types.map((type) => [type, { schema }])),
-          },
-        }),
-      responses: { ...(this.#validates && { 422: invalid }), ...this.#responses },
-    };
+  #requestBody(body: StandardSchema, context: Context): JsonSchema {
+    const root = this.#describe("body", body, "input");
+    const schema = context.components.adopt(root, `${context.name}Body`)(root);
+    const objects = choicesOf(root, root).filter((choice) => choice.type !== "null");
+    const carriers = objects.flatMap(({ type, properties = {}, additionalProperties }) => {
+      if (type !== "object") return ["json"];
+      const fields = Object.values(properties as JsonSchema);
+      return [...fields, additionalProperties || {}].map((field) => carrierOf(field, root));
+    });
+    const required = !isOptional(body);
+    if (carriers.includes("file")) return { required, content: { [MULTIPART]: { schema } } };
+    const types = carriers.includes("json") ? [JSON_TYPE] : [JSON_TYPE, URL_ENCODED];
+    return { required, content: Object.fromEntries(types.map((type) => [type, { schema }])) };
   }
+
+  #responses(mayHaveBody: boolean, context: Context): JsonSchema {
+    const contents = new Map<string, Content>();
+    const add = (status: string | number, more: Content): void => {
+      const content = { ...contents.get(`${status}`) };
+      for (const [type, schema] of Object.entries(more)) {
+        const schemas = distinct([content[type] ?? schema, schema]);
+        content[type] = schemas.length === 1 ? schema : { anyOf: schemas };
+      }
+      contents.set(`${status}`, content);
+    };
+
+    const response = this.#last("response") ?? {};
+    const declared = isSchema(response) ? { 200: response } : response;
+    for (const [status, schema] of Object.entries(declared)) {
+      add(status, schema ? this.#content(schema, context) : {});
+    }
+    const events = this.#last("events");
+    if (events) {
+      const root = this.#describe("events", events, "output");
+      add(200, { [EVENT_STREAM]: context.components.adopt(root, `${context.name}Event`)(root) });
+    }
+    if ([...contents.keys()].every((status) => /^[45]/.test(status))) add(200, {});
+    for (const { status, isInvalid } of this.#failures(mayHaveBody)) {
+      const failure = failureOf(status, isInvalid, this.#route, context.components, this.#warn);
+      add(failure.status, failure.content);
+    }
+
+    return Object.fromEntries(Array.from(contents, ([status, content]) => {
+      const types = Object.entries(content).map(([type, schema]) => [type, { schema }]);
+      return [status, {
+        description: descriptionOf(status, content),
+        content: types.length > 0 ? Object.fromEntries(types) : undefined,
+      }];
+    }));
+  }
+
+  /** A handler's string goes out as text, a file as it is, and all else as JSON. */
+  #content(response: StandardSchema, context: Context): Content {
+    const root = this.#describe("response", response, "output");
+    const schema = context.components.adopt(root, `${context.name}Response`)(root);
+    const types = new Set(choicesOf(root, root).map(mediaTypeFor));
+    return Object.fromEntries(Array.from(types, (type) => {
+      const isPart = type === "text/plain" && types.size > 1;
+      return [type, isPart ? { type: "string" } : schema];
+    }));
+  }
+
+  #failures(mayHaveBody: boolean): { status: number; isInvalid: boolean }[] {
+    const statuses = new Set(
+      [...this.#guards, ...this.#schemas].flatMap((one) => one.statuses ?? []),
+    );
+    if (!mayHaveBody) statuses.delete(413);
+    else if (this.#last("body")) BODY_FAILURES.forEach((status) => statuses.add(status));
+    if (this.#schemas.some((one) => one.checkResponse && one.response)) statuses.add(500);
+    const failures = Array.from(statuses, (status) => ({ status, isInvalid: false }));
+    const validates = this.#schemas.some((one) =>
+      one.params ?? one.query ?? one.headers ?? one.body
+    );
+    return validates ? [...failures, { status: 422, isInvalid: true }] : failures;
+  }
+}
+
+function isSecurity(login: Security | Requirement | undefined): login is Security {
+  return typeof login?.name === "string";
+}
+
+function distinct<Value>(values: readonly Value[]): Value[] {
+  return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
+}
+
+function both(one: Requirement, other: Requirement): Requirement {
+  const joined = { ...one };
+  for (const [name, scopes] of Object.entries(other)) {
+    joined[name] = distinct([...Object.hasOwn(one, name) ? one[name] : [], ...scopes]);
+  }
+  return joined;
+}
+
+/** `schema`, with the expression that the route's pattern has for the param. */
+function constrained(schema: JsonSchema, { constraint }: Param): JsonSchema {
+  if (constraint === undefined || schema.type !== "string") return schema;
+  const pattern = `^(?:${constraint})$`;
+  return schema.pattern ? { ...schema, allOf: [{ pattern }] } : { ...schema, pattern };
+}
+
+function mediaTypeFor(choice: JsonSchema): string {
+  if (choice.format === "binary") return `${choice.contentMediaType ?? "application/octet-stream"}`;
+  const isText = choice.type === "string" || typeof choice.const === "string";
+  return isText && !choice[DATE] ? "text/plain" : JSON_TYPE;
+}
+
+function descriptionOf(status: string, content: Content): string {
+  if (EVENT_STREAM in content) {
+    return "Server-sent events. The schema is that of each event's data, which is JSON";
+  }
+  return status === "422" ? "The request is not valid" : reasonPhrase(Number(status), status);
 }

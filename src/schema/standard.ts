@@ -24,55 +24,176 @@ export interface StandardSchema<Input = unknown, Output = Input> {
 
 export type JsonSchema = Record<string, unknown>;
 
+/** Marks a number, boolean or date that the schema makes from text. It is never published. */
+export const COERCED = "~coerced";
+/** Marks text that stands for a `Date`. It is never published. */
+export const DATE = "~date";
+
+const DATE_TIME = { type: "string", format: "date-time", [DATE]: true };
+const BINARY = { type: "string", format: "binary" };
+
 export function isSchema(value: unknown): value is StandardSchema {
   return typeof (value as Partial<StandardSchema> | undefined)?.["~standard"]?.validate ===
     "function";
 }
 
+/** The keys that lead to an issue, from the outside in. */
+export function keysOf({ path = [] }: SchemaIssue): string[] {
+  return Array.from(path, (step) => String(typeof step === "object" ? step.key : step));
+}
+
+/** Whether a value may be left out. An async schema cannot tell at once, and so counts as no. */
+export function isOptional(schema: StandardSchema): boolean {
+  try {
+    const result = schema["~standard"].validate(undefined);
+    if (!(result instanceof Promise)) return !result.issues;
+    result.catch(() => {});
+  } catch {
+    // A schema that throws for an absent value does not take one.
+  }
+  return false;
+}
+
 /** What `schema` takes or gives, as JSON Schema. Throws if it cannot describe itself. */
 export function describe(schema: StandardSchema, side: "input" | "output"): JsonSchema {
-  const { jsonSchema } = schema["~standard"] as {
-    jsonSchema?: Record<typeof side, (options: { target: string }) => JsonSchema>;
+  const { jsonSchema, vendor } = schema["~standard"] as {
+    vendor?: string;
+    jsonSchema?: Record<typeof side, (options: object) => JsonSchema>;
   };
   if (!jsonSchema) {
     throw new TypeError(
-      "it has no Standard JSON Schema (wrap a valibot schema in toStandardJsonSchema)",
+      vendor === "valibot"
+        ? "wrap it in toStandardJsonSchema() from @valibot/to-json-schema"
+        : "it has no Standard JSON Schema",
     );
   }
-  return jsonSchema[side]({ target: "draft-2020-12" });
+  return jsonSchema[side]({ target: "draft-2020-12", libraryOptions: lenience(vendor, side) });
 }
 
-/** `schema` and all that it refers to or is combined from. `root` holds the definitions. */
-export function variants(
-  schema: unknown,
-  root: JsonSchema,
-  seen = new Set<unknown>(),
-): JsonSchema[] {
-  if (typeof schema !== "object" || schema === null || seen.has(schema)) return [];
-  seen.add(schema);
-  const { $ref, anyOf, oneOf, allOf } = schema as JsonSchema;
-  const name = typeof $ref === "string" ? $ref.replace("#/$defs/", "") : undefined;
-  const referred = name === undefined
-    ? []
-    : name === "#"
-    ? root
-    : (root.$defs as JsonSchema | undefined)?.[name];
-  return [
-    schema as JsonSchema,
-    ...[referred, anyOf, oneOf, allOf].flat().flatMap((part) => variants(part, root, seen)),
-  ];
+/**
+ * By default a library gives up on a whole schema for one field that JSON Schema cannot express.
+ * These options leave only that field open, and name what a date and a file are on the wire.
+ */
+function lenience(vendor: string | undefined, side: "input" | "output"): object | undefined {
+  if (vendor === "zod") return { unrepresentable: "any", override: amendZod };
+  if (vendor === "valibot") {
+    const overrideAction = side === "output" ? amendValibotAction : undefined;
+    return { errorMode: "ignore", overrideSchema: amendValibotSchema, overrideAction };
+  }
+  if (vendor !== "arktype") return undefined;
+  return { fallback: { date: () => DATE_TIME, default: ({ base }: { base: object }) => base } };
 }
 
-/** The fields of an object schema, and whether each is required. */
-export function fieldsOf(root: JsonSchema): Map<string, { schema: JsonSchema; required: boolean }> {
-  const all = variants(root, root);
-  const isChoice = all.some((part) => part.anyOf ?? part.oneOf);
-  return new Map(
-    all.flatMap(({ properties = {}, required = [] }) =>
-      Object.entries(properties as Record<string, JsonSchema>)
-        .map(([name, schema]) =>
-          [name, { schema, required: !isChoice && (required as string[]).includes(name) }] as const
-        )
-    ),
+interface ZodSchema {
+  _zod: { def: { type: string; coerce?: boolean; in?: ZodSchema }; bag: { Class?: unknown } };
+}
+
+function amendZod(context: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): void {
+  const { zodSchema: { _zod: { def, bag } }, jsonSchema } = context;
+  if (def.type === "date") Object.assign(jsonSchema, DATE_TIME);
+  if (def.type === "bigint" && def.coerce) jsonSchema.type = "integer";
+  if (bag.Class === File || bag.Class === Blob) Object.assign(jsonSchema, BINARY);
+  const isPreprocessed = def.in?._zod.def.type === "transform";
+  if (def.coerce || isPreprocessed || def.type === "catch") jsonSchema[COERCED] = true;
+}
+
+function amendValibotSchema(context: { valibotSchema: { type: string } }): JsonSchema | undefined {
+  const { type } = context.valibotSchema;
+  if (type === "date") return DATE_TIME;
+  return type === "file" || type === "blob" ? BINARY : undefined;
+}
+
+/** Valibot would describe the output of a pipe by its input, even after a change of type. */
+function amendValibotAction(context: { valibotAction: { type: string } }): JsonSchema | undefined {
+  const { type } = context.valibotAction;
+  if (type === "to_date") return DATE_TIME;
+  const scalar = /^(?:to|parse)_(number|boolean|string)$/.exec(type)?.[1];
+  if (scalar) return { type: scalar };
+  return /transform$|_json$|^(?:to_bigint|find_item|map_items|reduce_items)$/.test(type)
+    ? {}
+    : undefined;
+}
+
+/** The name in `$defs` that a `$ref` points to (RFC 6901), or `undefined` if it is no such one. */
+export function definitionName(ref: string): string | undefined {
+  if (!ref.startsWith("#/$defs/")) return undefined;
+  return ref.slice("#/$defs/".length).replaceAll("~1", "/").replaceAll("~0", "~");
+}
+
+/** What a `$ref` in `root` points to. */
+export function resolve(ref: string, root: JsonSchema): JsonSchema | undefined {
+  if (ref === "#") return root;
+  const name = definitionName(ref);
+  return name === undefined ? name : (root.$defs as Record<string, JsonSchema> | undefined)?.[name];
+}
+
+/** The alternatives that `schema` allows, with references followed and `allOf` merged. */
+export function choicesOf(schema: unknown, root: JsonSchema, trail: unknown[] = []): JsonSchema[] {
+  if (schema === false || trail.includes(schema)) return [];
+  if (typeof schema !== "object" || schema === null) return [{}];
+  const { $ref, anyOf, oneOf, allOf = [], ...own } = schema as JsonSchema;
+  const expand = (part: unknown): JsonSchema[] => choicesOf(part, root, [...trail, schema]);
+  const factors = (allOf as unknown[]).map(expand);
+  if (typeof $ref === "string") factors.push(expand(resolve($ref, root)));
+  for (const union of [anyOf, oneOf]) {
+    if (Array.isArray(union)) factors.push(union.flatMap(expand));
+  }
+  const types = Array.isArray(own.type) ? own.type.map((type) => ({ ...own, type })) : [own];
+  return factors.reduce(
+    (choices, factor) => choices.flatMap((choice) => factor.map((more) => merge(choice, more))),
+    types,
   );
+}
+
+function merge(one: JsonSchema, other: JsonSchema): JsonSchema {
+  const merged = { ...one, ...other };
+  if (one.properties && other.properties) {
+    merged.properties = { ...one.properties, ...other.properties };
+  }
+  if (one.required && other.required) merged.required = [one.required, other.required].flat();
+  return merged;
+}
+
+/** One field of an object schema. */
+export interface Field {
+  readonly schema: JsonSchema;
+  readonly required: boolean;
+}
+
+/** The fields of an object schema. Those of a union are the fields of all its members. */
+export function fieldsOf(root: JsonSchema): Map<string, Field> {
+  const objects = choicesOf(root, root).filter((choice) => choice.type !== "null");
+  const distinct = new Map<string, Map<string, JsonSchema>>();
+  for (const { properties } of objects) {
+    for (const [name, schema] of Object.entries(properties ?? {})) {
+      const known = distinct.get(name) ?? new Map();
+      distinct.set(name, known.set(JSON.stringify(schema), schema));
+    }
+  }
+  const fields = new Map<string, Field>();
+  for (const [name, known] of distinct) {
+    const schemas = [...known.values()];
+    fields.set(name, {
+      schema: schemas.length === 1 ? schemas[0] : { anyOf: schemas },
+      required: objects.every(({ required }) => Array.isArray(required) && required.includes(name)),
+    });
+  }
+  return fields;
+}
+
+/** How a field can travel in a query or a form, where an array is a repeated field. */
+export function carrierOf(field: unknown, root: JsonSchema): "text" | "file" | "json" {
+  const values = choicesOf(field, root).flatMap((choice) => {
+    if (choice.type !== "array" || choice[COERCED]) return [choice];
+    return [choice.prefixItems ?? [choice.items]].flat().flatMap((item) => choicesOf(item, root));
+  });
+  if (values.some((value) => value.format === "binary")) return "file";
+  return values.some(takesText) ? "text" : "json";
+}
+
+function takesText(choice: JsonSchema): boolean {
+  if (choice[COERCED]) return true;
+  if (choice.type !== undefined) return choice.type === "string" && !choice[DATE];
+  const allowed = "const" in choice ? [choice.const] : choice.enum as unknown[] | undefined;
+  return allowed?.some((value) => typeof value === "string") ?? true;
 }

@@ -1,61 +1,70 @@
-import { HttpError } from "../protocol/errors.ts";
-import { MULTIPART, URL_ENCODED } from "../protocol/form.ts";
-import type { Handler, Provides } from "../routing/handler.ts";
+/** `validate`: a route's schemas, as a handler. */
+
+import { checkOptions, nearest } from "../base/known-options.ts";
+import { routerLog } from "../base/log.ts";
+import { whenReady } from "../base/maybe.ts";
 import { show } from "../base/options.ts";
-import { ValidationError } from "../protocol/errors.ts";
-import type { HttpRequest } from "../request/request.ts";
+import { HttpError, ValidationError, type ValidationIssue } from "../protocol/errors.ts";
+import { MULTIPART, URL_ENCODED } from "../protocol/form.ts";
 import { isJsonType, mediaTypeOf } from "../protocol/text.ts";
+import type { HttpRequest } from "../request/request.ts";
+import type { HttpResponse } from "../response/response.ts";
+import type { Handler, Provides } from "../routing/handler.ts";
+import { afterNext, type Next } from "../routing/next.ts";
+import { checkAnswer, checkEvent } from "./answers.ts";
+import { drive, fieldChecker, fieldsOfForm, type Steps, wait } from "./fields.ts";
 import {
-  describe,
-  fieldsOf,
+  isOptional,
   isSchema,
-  type SchemaIssue,
+  keysOf,
   type SchemaResult,
   type StandardSchema,
-  variants,
 } from "./standard.ts";
-
-/** What {@linkcode validate} checks, and what `openApi` says of the route. */
-export interface Schemas {
-  /** For the params of the path. */
-  params?: StandardSchema;
-  /** For the query's fields. */
-  query?: StandardSchema;
-  /** For the headers, with names in lower case. */
-  headers?: StandardSchema;
-  /** For a JSON or form body. */
-  body?: StandardSchema;
-  /** For the document only: the schema of a 200, or one for each status (`null` for no body). */
-  response?: StandardSchema | Record<number, StandardSchema | null>;
-  /** For the document only. */
-  summary?: string;
-  /** For the document only. */
-  description?: string;
-  /** For the document only. */
-  tags?: readonly string[];
-}
-
-/** @internal The input or output types of the schemas that are checked. */
-export type Infer<Given, Side extends "input" | "output"> = {
-  [Part in keyof Given & ("params" | "query" | "headers" | "body")]: Given[Part] extends
-    StandardSchema ? NonNullable<Given[Part]["~standard"]["types"]>[Side]
-    : never;
-};
+import type { Answer, Exactly, Infer, Promised, Schemas } from "./types.ts";
 
 const PARTS = ["params", "query", "headers", "body"] as const;
-const NOTES = ["response", "summary", "description", "tags"];
 /** A body of a million wrong items gets a short answer. */
 const MAX_ERRORS = 100;
+
+const OPTIONS = {
+  params: "any",
+  query: "any",
+  headers: "any",
+  body: "any",
+  response: "object|function",
+  checkResponse: "boolean!",
+  events: "any",
+  statuses: "array!",
+  summary: "string",
+  description: "string",
+  tags: "array",
+  operationId: "string!",
+  deprecated: "boolean!",
+  hidden: "boolean!",
+  security: "object|array!",
+};
 
 /** The schemas behind each handler that `validate` has made. */
 export const schemasOf: WeakMap<object, Schemas> = new WeakMap();
 
+type Part = typeof PARTS[number];
 type AnyRequest = HttpRequest<unknown, unknown>;
-type Check = (req: AnyRequest) => SchemaResult<unknown> | Promise<SchemaResult<unknown>>;
+type Check = (req: AnyRequest) => Steps<SchemaResult<unknown>>;
 
+/** With `checkResponse` or `events`, it also holds the route's answer to its schemas. */
+export function validate<Given extends Schemas>(
+  schemas: Exactly<Given, Schemas & ({ checkResponse: true } | { events: StandardSchema })>,
+):
+  & Handler<unknown, unknown>
+  & Provides<
+    unknown,
+    Infer<Given, "output">,
+    Infer<Given, "input"> & Promised<Given>,
+    Answer<Given>
+  >;
 /**
- * Checks a request against Standard Schemas, and puts their output in `req.valid`. A failure is a
- * 422 problem that lists each field.
+ * Checks a request against Standard Schemas, and puts their output in `req.valid`. A failure
+ * throws a `ValidationError`, which is a 422 that lists each field.
  *
  * ```ts
  * import { Router } from "@x/http";
@@ -66,98 +75,103 @@ type Check = (req: AnyRequest) => SchemaResult<unknown> | Promise<SchemaResult<u
  * ```
  */
 export function validate<Given extends Schemas>(
-  schemas: Given,
-): Handler<unknown, unknown> & Provides<unknown, Infer<Given, "output">, Infer<Given, "input">> {
-  const stray = Object.keys(schemas).find((key) => ![...PARTS, ...NOTES].includes(key));
-  if (stray !== undefined) {
-    throw new TypeError(`validate takes { ${PARTS.join(", ")} }, not ${show(stray)}`);
-  }
-  const checks = PARTS.filter((part) => schemas[part] !== undefined).map((part) => {
-    if (isSchema(schemas[part])) return [part, checkFor(part, schemas[part])] as const;
-    throw new TypeError(`The ${part} of validate is not a Standard Schema`);
-  });
+  schemas: Exactly<Given, Schemas>,
+): Handler<unknown, unknown> & Provides<unknown, Infer<Given, "output">, Infer<Given, "input">>;
+export function validate(schemas: Schemas): Handler<unknown, unknown> {
+  checkSchemas(schemas);
+  const { response, checkResponse, events } = schemas;
+  const checks = PARTS.flatMap((part) =>
+    schemas[part] ? [{ part, check: checkFor(part, schemas[part]) }] : []
+  );
 
-  const handler: Handler<unknown, unknown> = async (req, _res, next) => {
-    const errors: { in: string; path: string; message: string }[] = [];
-    let failed = false;
-    for (const [part, check] of checks) {
-      const result = await check(req);
-      if (!result.issues) (req.valid as Record<string, unknown>)[part] = result.value;
-      else failed = true;
-      for (const issue of result.issues?.slice(0, MAX_ERRORS - errors.length) ?? []) {
-        errors.push({ in: part, path: keysOf(issue).join("."), message: issue.message });
-      }
-    }
-    if (failed) throw new ValidationError(errors as ValidationError["errors"]);
-    await next();
+  const passOn = (req: AnyRequest, res: HttpResponse, next: Next): void | Promise<void> => {
+    if (events) res.mapEvents((event) => checkEvent(events, event));
+    if (!checkResponse || !response) return next();
+    return afterNext(next, () => drive(checkAnswer(req, res, response)));
+  };
+  const handler: Handler<unknown, unknown> = (req, res, next) => {
+    return whenReady(drive(checkRequest(req, checks)), () => passOn(req, res, next));
   };
   schemasOf.set(handler, schemas);
   return handler;
 }
 
-function keysOf({ path = [] }: SchemaIssue): string[] {
-  return Array.from(path, (step) => String(typeof step === "object" ? step.key : step));
+function checkSchemas(schemas: Schemas): void {
+  if (typeof schemas !== "object" || schemas === null || isSchema(schemas)) {
+    throw new TypeError("validate takes schemas by their place, as in validate({ body: schema })");
+  }
+  const stray = Object.keys(schemas).find((key) => !Object.hasOwn(OPTIONS, key));
+  if (stray !== undefined) {
+    const meant = /^(?:json|form)$/.test(stray) ? "body" : nearest(stray, Object.keys(OPTIONS));
+    throw new TypeError(`validate has no option ${show(stray)}. The nearest is ${show(meant)}`);
+  }
+  checkOptions("validate", schemas, OPTIONS, routerLog);
+  for (const name of [...PARTS, "events"] as const) {
+    if (schemas[name] !== undefined && !isSchema(schemas[name])) throw notSchema(name);
+  }
+  if (!schemas.checkResponse) return;
+  const { response, events } = schemas;
+  if (!response && !events) {
+    throw new TypeError("checkResponse has nothing to check against: add response: schema");
+  }
+  for (const [status, schema] of Object.entries(isSchema(response) ? {} : response ?? {})) {
+    if (!/^[1-5]\d\d$/.test(status)) throw notSchema("response");
+    if (schema !== null && !isSchema(schema)) throw notSchema(`${status} response`);
+  }
 }
 
-function checkFor(part: typeof PARTS[number], schema: StandardSchema): Check {
+function notSchema(name: string): TypeError {
+  return new TypeError(
+    `The ${name} of validate is not a Standard Schema. Give one whole schema, such as z.object({ … })`,
+  );
+}
+
+function* checkRequest(
+  req: AnyRequest,
+  checks: readonly { part: Part; check: Check }[],
+): Steps<void> {
+  let errors: ValidationIssue[] | undefined;
+  for (const { part, check } of checks) {
+    const result = yield* check(req);
+    if (!result.issues) {
+      (req.valid as Record<string, unknown>)[part] = result.value;
+      continue;
+    }
+    errors ??= [];
+    for (const issue of result.issues.slice(0, MAX_ERRORS - errors.length)) {
+      errors.push({ in: part, path: keysOf(issue).join("."), message: issue.message });
+    }
+  }
+  if (errors) throw new ValidationError(errors);
+}
+
+function checkFor(part: Part, schema: StandardSchema): Check {
   const standard = schema["~standard"];
-  if (part === "params") return (req) => standard.validate(req.params);
-  if (part === "headers") return (req) => standard.validate(req.getHeaders());
+  if (part === "params") return (req) => wait(standard.validate(req.params));
+  if (part === "headers") return (req) => wait(standard.validate(req.getHeaders()));
   const checkFields = fieldChecker(schema);
-  if (part === "query") return (req) => checkFields(req.queryAll);
-  return async (req) => {
+  if (part === "query") return (req) => checkFields(req.queryAll, false);
+  return function* (req) {
     const type = mediaTypeOf(req.getHeader("content-type"));
     if (type === URL_ENCODED || type === MULTIPART) {
-      const fields: Record<string, unknown[]> = Object.create(null);
-      for (const [name, value] of await req.form()) (fields[name] ??= []).push(value);
-      return checkFields(fields);
+      const form = yield* wait(req.form());
+      return yield* checkFields(fieldsOfForm(form), type === MULTIPART);
     }
-    if (isJsonType(type)) return standard.validate(await req.json());
-    if ((await req.bytes()).length === 0) return standard.validate(undefined);
-    throw new HttpError(
-      415,
-      `Send the body as application/json or a form, not ${
-        type ? show(type) : "with no Content-Type"
-      }`,
-    );
+    const value = yield* wait(isJsonType(type) ? readJson(req, schema) : readNothing(req, type));
+    return yield* wait(standard.validate(value));
   };
 }
 
-/** Checks fields that may repeat. A lone value is unwrapped, unless the schema wants an array. */
-function fieldChecker(
-  schema: StandardSchema,
-): (fields: Record<string, unknown[]>) => Promise<SchemaResult<unknown>> {
-  let described: string[] | undefined;
-  return async (fields) => {
-    const run = (arrays: readonly string[]): ReturnType<Check> => {
-      const input: Record<string, unknown> = Object.create(null);
-      for (const [name, values] of Object.entries(fields)) {
-        input[name] = values.length === 1 ? values[0] : values;
-      }
-      for (const name of arrays) if (name in fields) input[name] = fields[name];
-      return schema["~standard"].validate(input);
-    };
-    const result = await run(described ??= arrayFields(schema));
-    // A schema with no JSON Schema can still say in its issues that it expected an array.
-    const wanted = (result.issues ?? [])
-      .filter((issue) =>
-        issue.path?.length === 1 &&
-        /^(?:an )?array$/i.test(String((issue as { expected?: unknown }).expected))
-      )
-      .map((issue) => keysOf(issue)[0]);
-    return wanted.length > 0 ? await run([...described, ...wanted]) : result;
-  };
+/** Many clients label every request as JSON, even one with no body. */
+function readJson(req: AnyRequest, schema: StandardSchema): Promise<unknown> {
+  return req.json().catch(async (error) => {
+    if ((await req.bytes()).length === 0 && isOptional(schema)) return undefined;
+    throw error;
+  });
 }
 
-function arrayFields(schema: StandardSchema): string[] {
-  try {
-    const root = describe(schema, "input");
-    return [...fieldsOf(root)]
-      .filter(([, field]) =>
-        variants(field.schema, root).some(({ type }) => [type].flat().includes("array"))
-      )
-      .map(([name]) => name);
-  } catch {
-    return [];
-  }
+async function readNothing(req: AnyRequest, type: string): Promise<undefined> {
+  if ((await req.bytes()).length === 0) return undefined;
+  const sent = type ? show(type) : "with no Content-Type";
+  throw new HttpError(415, `Send the body as application/json or a form, not ${sent}`);
 }

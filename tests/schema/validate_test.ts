@@ -1,8 +1,8 @@
-import { assertEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertInstanceOf, assertThrows } from "@std/assert";
 import * as v from "valibot";
 import { z } from "zod";
-import { Router, validate } from "@x/http";
-import { ask } from "../support/http.ts";
+import { Router, type Schemas, type StandardSchema, validate, ValidationError } from "@x/http";
+import { ask, brief, requestFor } from "../support/http.ts";
 
 const json = (value: unknown) => ({
   body: JSON.stringify(value),
@@ -70,4 +70,62 @@ Deno.test("params and headers are checked, by async schemas too, and have the ou
 Deno.test("what is no schema fails at set-up", () => {
   assertThrows(() => validate({ body: {} as never }), TypeError, "Standard Schema");
   assertThrows(() => validate({ json: z.string() } as never), TypeError, '"json"');
+});
+
+Deno.test("an unknown key does not compile, and its error names the nearest", () => {
+  // @ts-expect-error: there is no such option
+  assertThrows(() => validate({ summary: "S", qeury: z.string() }), TypeError, 'is "query"');
+  const response = z.string();
+  // @ts-expect-error: nor is there beside checkResponse
+  assertThrows(() => validate({ response, checkResponse: true, typo: 1 }), TypeError, '"typo"');
+  assertThrows(() => validate(z.string() as never), TypeError, "validate({ body: schema })");
+});
+
+Deno.test("a generic wrapper compiles, and keeps the types of its schemas", async () => {
+  const same = <Given extends Schemas>(given: Given) => validate(given);
+  const tagged = <Given extends Schemas>(given: Given) => validate({ ...given, tags: ["t"] });
+  const ofQuery = <Query extends StandardSchema>(query: Query) => validate({ query });
+  const routed = <Given extends Schemas>(given: Given) =>
+    new Router().get("/d", validate<Given>(given), () => "A");
+  const query = z.object({ q: z.string() });
+  const router = new Router()
+    .get("/a", same({ query }), (req) => req.valid.query.q.toUpperCase())
+    .get("/b", tagged({ query }), (req) => req.valid.query.q.toUpperCase())
+    .get("/c", ofQuery(query), (req) => req.valid.query.q.toUpperCase())
+    .use(routed({ query }));
+  for (const path of "abcd") assertEquals(await brief(router, `/${path}?q=a`), "200 A");
+});
+
+Deno.test("onError gets a ValidationError with typed errors", async () => {
+  const router = new Router()
+    .get("/", validate({ query: z.object({ q: z.string() }) }), "")
+    .onError((error) => {
+      assertInstanceOf(error, ValidationError);
+      assertEquals(error.details, error.errors);
+      return error.errors.map((issue) => `${issue.in} ${issue.path}`).join();
+    });
+  assertEquals(await brief(router, "/"), "422 query q");
+});
+
+Deno.test("with no body and no async schema, the answer needs no promise", () => {
+  const id = z.object({ id: z.coerce.number() });
+  const query = z.object({ page: z.coerce.number().optional() });
+  const router = new Router().get(
+    "/:id",
+    validate({ params: id, query, response: id, checkResponse: true }),
+    (req) => req.valid.params,
+  );
+  for (const path of ["/7?page=", "/x"]) assertInstanceOf(router.fetch(requestFor(path)), Response);
+});
+
+Deno.test("an optional body may be left out, even by a client that labels it JSON", async () => {
+  const Note = z.object({ a: z.string() });
+  const router = new Router()
+    .post("/may", validate({ body: Note.optional() }), (req) => req.valid.body?.a ?? "none")
+    .post("/must", validate({ body: Note }), "");
+  const labelled = { headers: { "content-type": "application/json" } };
+  assertEquals(await brief(router, "POST /may"), "200 none");
+  assertEquals(await brief(router, "POST /may", labelled), "200 none");
+  assertEquals((await ask(router, "POST /may", { ...labelled, body: "{" })).status, 400);
+  assertEquals((await ask(router, "POST /must", labelled)).status, 400);
 });

@@ -1,0 +1,109 @@
+/** Holds what a route sends to its schemas: `checkResponse` and `events`. */
+
+import { whenReady } from "../base/maybe.ts";
+import { EVENT_STREAM, type ServerEvent } from "../protocol/events.ts";
+import { isJsonType, mediaTypeOf } from "../protocol/text.ts";
+import type { HttpRequest } from "../request/request.ts";
+import type { HttpResponse } from "../response/response.ts";
+import { drive, type Steps, wait } from "./fields.ts";
+import { isSchema, keysOf, type StandardSchema } from "./standard.ts";
+
+/** The schema of a 200, or one for each status, with `null` for no body. */
+export type Responses = StandardSchema | Record<number, StandardSchema | null>;
+
+/** A log line names this many issues. */
+const MAX_SHOWN = 5;
+
+/** For each lone schema, the routes that have been reported for using it on another status. */
+const reported = new WeakMap<object, Set<string>>();
+
+/** The output of `schema`. A mismatch is the server's fault, so it throws a plain `Error`. */
+function* conform(subject: string, schema: StandardSchema, value: unknown): Steps<unknown> {
+  const result = yield* wait(schema["~standard"].validate(value));
+  if (!result.issues) return result.value;
+  const shown = result.issues.slice(0, MAX_SHOWN)
+    .map((issue) => [keysOf(issue).join("."), issue.message].filter(Boolean).join(": "));
+  throw new Error(`${subject} does not match its schema (${shown.join("; ")})`);
+}
+
+/** Replaces the body of the answer with the output of the schema for its status. */
+export function* checkAnswer(
+  req: HttpRequest<unknown, unknown>,
+  res: HttpResponse,
+  responses: Responses,
+): Steps<void> {
+  const { status } = res;
+  const type = mediaTypeOf(res.getHeader("content-type"));
+  const isJson = res.value !== undefined || isJsonType(type);
+  // The module's own errors are not the handler's to describe.
+  if (status >= 400 && (res.error !== undefined || !isJson)) return;
+  if (status === 101 || status === 304 || type === EVENT_STREAM) return;
+
+  const hasBody = res.body !== null;
+  let schema = isSchema(responses) ? responses : responses[status];
+  if (isSchema(responses) && status !== 200) {
+    if (status >= 300 || !hasBody) return;
+    reportStatus(req, responses, status);
+    schema = responses;
+  }
+  if (!schema) {
+    if (!hasBody || (schema === undefined && status >= 300)) return;
+    throw new Error(`The ${status} answer has a body, but response gives it no schema`);
+  }
+
+  const subject = `The ${status} answer`;
+  if (isJson && hasBody) {
+    const value = res.value === undefined ? yield* jsonIn(res) : res.value;
+    res.replaceValue((yield* conform(subject, schema, value)) ?? null);
+    return;
+  }
+  const body = hasBody && type.startsWith("text/") ? yield* textIn(res) : res.body ?? undefined;
+  const output = yield* conform(subject, schema, body);
+  if (output === body) return;
+  if (typeof output === "string" && hasBody) res.replaceBody(output);
+  else res.send(output);
+}
+
+function reportStatus(req: HttpRequest<unknown, unknown>, schema: object, status: number): void {
+  const routes = reported.get(schema) ?? new Set();
+  if (routes.has(req.route)) return;
+  reported.set(schema, routes.add(req.route));
+  req.report(
+    `answered ${status}, but a lone schema stands for a 200: write response: { ${status}: schema }`,
+  );
+}
+
+function* textIn(res: HttpResponse): Steps<string> {
+  if (typeof res.body === "string") return res.body;
+  const bytes = yield* wait(res.bytes());
+  if (bytes) return new TextDecoder().decode(bytes);
+  throw new Error("checkResponse cannot check a stream: read it first, and return its value");
+}
+
+/** The value of JSON that was sent as ready text, or in a `Response`. */
+function* jsonIn(res: HttpResponse): Steps<unknown> {
+  const text = yield* textIn(res);
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new Error(
+      "checkResponse cannot read the answer as JSON. If it is compressed, put compress() first",
+    );
+  }
+}
+
+/** Makes the data of an event the output of `schema`, in a form that goes out as JSON. */
+export function checkEvent(
+  schema: StandardSchema,
+  event: ServerEvent,
+): ServerEvent | Promise<ServerEvent> {
+  // The copy lacks a `json` that is not enumerable, as in rooms, where it only caches `data`.
+  const { json, ...rest } = { ...event };
+  const given = json === undefined ? event.data : JSON.parse(json);
+  if (given === undefined) return event;
+  return whenReady(drive(conform("An event's data", schema, given)), (data) => {
+    // Left to itself, a string would go out bare.
+    if (typeof data === "string") return { ...rest, data, json: JSON.stringify(data) };
+    return { ...rest, data: data ?? null };
+  });
+}

@@ -1,0 +1,134 @@
+/** What `validate` takes, and the types that it reads off the schemas. Nothing here runs. */
+
+import type { ServerEvent } from "../protocol/events.ts";
+import type { Reply } from "../response/reply.ts";
+import type { HttpResponse } from "../response/response.ts";
+import type { Security } from "../routing/annotations.ts";
+import type { StandardSchema } from "./standard.ts";
+
+/** What `validate` checks, and what `openApi` says of the route. */
+export interface Schemas {
+  /** For the params of the path. */
+  params?: StandardSchema;
+  /** For the query's fields. */
+  query?: StandardSchema;
+  /** For the headers, with names in lower case. */
+  headers?: StandardSchema;
+  /** For a JSON or form body. */
+  body?: StandardSchema;
+  /** The schema of a 200, or one for each status (`null` for no body). */
+  response?: StandardSchema | Record<number, StandardSchema | null>;
+  /**
+   * Sends the output of the `response` schema in place of the handler's value, and makes a mismatch
+   * a logged 500. Default: `false`, so that `response` is for the document only.
+   */
+  checkResponse?: boolean;
+  /** For the data of each event of `res.sendEvents`, which is checked and always sent as JSON. */
+  events?: StandardSchema;
+  /** For the document: the statuses of the `HttpError`s that the handler throws, such as `[404]`. */
+  statuses?: readonly number[];
+  /** For the document. Default: the method and the path. */
+  summary?: string;
+  /** For the document. */
+  description?: string;
+  /** For the document. */
+  tags?: readonly string[];
+  /** For the document. Default: made from the method and the path, such as `getNotesById`. */
+  operationId?: string;
+  /** For the document. Default: `false`. */
+  deprecated?: boolean;
+  /** Leaves the route out of the document. Default: `false`. */
+  hidden?: boolean;
+  /**
+   * For the document: the logins of which any one will do, each as `annotate` takes it or as an
+   * OpenAPI requirement such as `{ oauth: ["read"] }`. It guards nothing. Default: those that the
+   * guards in front declare.
+   */
+  security?: Security | readonly (Security | Record<string, readonly string[]>)[];
+}
+
+/**
+ * `Known`, with `Given` inferred from it. Against `Given` itself the compiler would let an unknown
+ * key pass, and against a type mapped from it no generic wrapper would compile.
+ *
+ * @internal
+ */
+export type Exactly<Given, Known> = Known | ([Given] extends [never] ? Given : never);
+
+/** @internal The input or output type of a schema, or `undefined` for no body. */
+export type SideOf<Schema, Side extends "input" | "output"> = Schema extends StandardSchema
+  ? NonNullable<Schema["~standard"]["types"]>[Side]
+  : undefined;
+
+/** @internal The input or output types of the schemas that are checked. */
+export type Infer<Given, Side extends "input" | "output"> = {
+  [Part in keyof Given & ("params" | "query" | "headers" | "body")]: Given[Part] extends
+    StandardSchema ? NonNullable<Given[Part]["~standard"]["types"]>[Side]
+    : never;
+};
+
+/** @internal The input or output type of each checked answer, by status. */
+export type ByStatus<Response, Side extends "input" | "output"> = Response extends StandardSchema
+  ? { 200: SideOf<Response, Side> }
+  : { [Status in keyof Response]: SideOf<Response[Status], Side> };
+
+/** @internal What a route is sure to send. It joins the inputs, where a typed client finds it. */
+export type Promised<Given> =
+  & (Given extends { checkResponse: true; response: infer Response }
+    ? { response: ByStatus<Response, "output"> }
+    : unknown)
+  & (Given extends { events: infer Events } ? { events: SideOf<Events, "output"> } : unknown);
+
+/** @internal The bodies of the statuses below 400. */
+export type Successes<Bodies> = {
+  [Status in keyof Bodies]: `${Status & (string | number)}` extends `${4 | 5}${string}` ? never
+    : Bodies[Status];
+}[keyof Bodies];
+
+/** @internal What `res.sendEvents` may be given. */
+export type EventFor<Given> = Given extends { events: infer Events }
+  ? (SideOf<Events, "input"> & string) | (ServerEvent & { data?: SideOf<Events, "input"> })
+  : unknown;
+
+/** @internal `res`, after it has sent this JSON or these events, if either. */
+export interface Sent<Json, Event> extends HttpResponse {
+  /** Only a type; never set. */
+  readonly "~json"?: [Json];
+  /** Only a type; never set. */
+  readonly "~events"?: [Event];
+}
+
+/** @internal One decimal digit. */
+export type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
+
+/** @internal 400 to 599. */
+export type ErrorStatus = `${4 | 5}${Digit}${Digit}` extends `${infer Status extends number}`
+  ? Status
+  : never;
+
+/**
+ * `res`, after `setStatus` with one of these. A `res` that lacks the optional mark would pass for
+ * one that has it, but not for a type that has nothing else, which is what `end` is held to.
+ *
+ * @internal
+ */
+export interface Failed<Status> {
+  /** It returns `res` itself. */
+  end(): { readonly "~status"?: [Status] };
+}
+
+/** @internal What a handler may give, but for a promise. Some of it only run time can check. */
+export type Settled<Given> =
+  | Response
+  | Reply
+  | void
+  | (Given extends { checkResponse: true; response: infer Schema }
+    ? ByStatus<Schema, "input"> extends infer Bodies ?
+        | Successes<Bodies>
+        | Sent<Bodies[keyof Bodies], EventFor<Given>>
+        | Failed<Exclude<ErrorStatus, keyof Bodies>>
+    : never
+    : Sent<unknown, EventFor<Given>>);
+
+/** @internal What the last handler of a route must return. */
+export type Answer<Given> = Settled<Given> | Promise<Settled<Given>>;

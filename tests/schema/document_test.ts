@@ -1,0 +1,346 @@
+import { assert, assertEquals, assertMatch, assertObjectMatch } from "@std/assert";
+import { toStandardJsonSchema } from "@valibot/to-json-schema";
+import * as fc from "fast-check";
+import * as v from "valibot";
+import { z } from "zod";
+import {
+  annotate,
+  basicAuth,
+  bearerAuth,
+  bodyLimit,
+  type Middleware,
+  openApi,
+  type OpenApiOptions,
+  rateLimit,
+  reply,
+  Router,
+  type RouterOptions,
+  type Schemas,
+  type Security,
+  timeout,
+  validate,
+} from "@x/http";
+import { jwt } from "@x/http/jwt";
+import { ask, watched } from "../support/http.ts";
+import { seeded } from "../support/property.ts";
+
+/** The document as plain JSON, so that a test can reach into it. */
+function documentOf(router: Parameters<typeof openApi>[0], options?: Partial<OpenApiOptions>) {
+  return JSON.parse(JSON.stringify(openApi(router, { title: "T", version: "1", ...options })));
+}
+
+function operationOf(schemas: Schemas, options?: RouterOptions) {
+  const { router, logs } = watched(options);
+  const { paths, components } = documentOf(router.post("/a", validate(schemas), ""));
+  return { ...paths["/a"].post, logs, schemas: components.schemas };
+}
+
+const guard = (security: Security | Security[]) =>
+  annotate<Middleware>((_req, _res, next) => next(), { security, statuses: [401] });
+const key = (name: string): Security => ({ name, scheme: { type: "apiKey", in: "header", name } });
+const DATE_TIME = { type: "string", format: "date-time" };
+
+Deno.test("a date is a date-time, and what has no JSON Schema loosens only its own field", () => {
+  const toDate = v.pipe(v.string(), v.isoTimestamp(), v.transform((text) => new Date(text)));
+  const libraries = [{
+    query: z.object({ q: z.string(), since: z.coerce.date() }),
+    response: z.object({ at: z.date(), odd: z.custom(), n: z.string().transform(Number) }),
+  }, {
+    query: toStandardJsonSchema(v.object({ q: v.pipe(v.string(), v.trim()), since: toDate })),
+    response: toStandardJsonSchema(v.object({
+      at: v.date(),
+      odd: v.custom(() => true),
+      n: v.pipe(v.string(), v.transform(Number)),
+    })),
+  }];
+  for (const schemas of libraries) {
+    const { parameters, responses, logs } = operationOf(schemas);
+    assertEquals(parameters, [
+      { name: "q", in: "query", required: true, schema: { type: "string" } },
+      { name: "since", in: "query", required: true, schema: DATE_TIME },
+    ]);
+    const { properties } = responses[200].content["application/json"].schema;
+    assertEquals([properties, logs], [{ at: DATE_TIME, odd: {}, n: {} }, []]);
+  }
+});
+
+Deno.test("a body is listed in just the types in which it can succeed", () => {
+  const [JSON, FORM, PARTS] = [
+    "application/json",
+    "application/x-www-form-urlencoded",
+    "multipart/form-data",
+  ];
+  const cases: [Schemas["body"], string[]][] = [
+    [z.object({ f: z.file() }).meta({ id: "Upload" }), [PARTS]],
+    [z.object({ f: z.array(z.file().meta({ id: "Photo" })).optional() }), [PARTS]],
+    [z.object({ f: z.file().mime(["image/png", "image/gif"]) }), [PARTS]],
+    [z.object({ f: z.instanceof(File) }), [PARTS]],
+    [toStandardJsonSchema(v.object({ f: v.pipe(v.file(), v.maxSize(9)) })), [PARTS]],
+    [z.object({ a: z.string(), b: z.array(z.enum(["x"])), n: z.coerce.number() }), [JSON, FORM]],
+    [z.object({ a: z.string().nullable(), on: z.stringbool() }).meta({ id: "F" }), [JSON, FORM]],
+    [z.object({ n: z.coerce.number().int().min(1).default(1) }), [JSON, FORM]],
+    [z.object({ n: z.number() }), [JSON]],
+    [z.object({ on: z.boolean().optional() }), [JSON]],
+    [z.object({ a: z.object({ b: z.string() }) }), [JSON]],
+    [z.object({ a: z.array(z.array(z.string())) }), [JSON]],
+    [z.record(z.string(), z.number()), [JSON]],
+    [z.array(z.string()), [JSON]],
+    [z.string(), [JSON]],
+  ];
+  for (const [index, [body, types]] of cases.entries()) {
+    assertEquals(Object.keys(operationOf({ body }).requestBody.content), types, `case ${index}`);
+  }
+});
+
+Deno.test("a body is required unless its schema takes none", () => {
+  const Note = z.object({ a: z.string().optional() });
+  const bodies = [Note, Note.optional(), Note.default({}), v.optional(v.object({}))];
+  assertEquals(bodies.map((body) => operationOf({ body }).requestBody.required), [
+    true,
+    false,
+    false,
+    false,
+  ]);
+});
+
+Deno.test("a union as query gives the fields of all its members", () => {
+  const query = z.discriminatedUnion("by", [
+    z.object({ by: z.literal("id"), id: z.string() }).meta({ id: "v1/ById" }),
+    z.object({ by: z.literal("name"), name: z.string() }),
+  ]);
+  const [by, ...others] = operationOf({ query }).parameters;
+  assertObjectMatch(by, {
+    required: true,
+    schema: { anyOf: [{ const: "id" }, { const: "name" }] },
+  });
+  assertObjectMatch({ others }, {
+    others: [{ name: "id", required: false }, { name: "name", required: false }],
+  });
+});
+
+Deno.test("a parameter that no request can give is reported", () => {
+  const { logs } = operationOf({ query: z.object({ a: z.number(), b: z.coerce.number() }) });
+  assertMatch(logs.join("\n"), /^openApi: POST \/a: "a" in the query schema refuses text[^\n]*$/);
+});
+
+Deno.test("an answer is listed in the type in which it is sent", () => {
+  const typesOf = (schemas: Schemas) => Object.keys(operationOf(schemas).responses[200].content);
+  assertEquals(typesOf({ response: z.string() }), ["text/plain"]);
+  assertEquals(typesOf({ response: z.enum(["up"]).meta({ id: "Health" }) }), ["text/plain"]);
+  assertEquals(typesOf({ response: z.string().nullable() }), ["text/plain", "application/json"]);
+  assertEquals(typesOf({ response: z.date() }), ["application/json"]);
+  assertEquals(typesOf({ response: z.file().mime("image/png") }), ["image/png"]);
+  assertEquals(operationOf({ events: z.number() }).responses[200].content, {
+    "text/event-stream": { schema: { type: "number" } },
+  });
+});
+
+Deno.test("components have valid, readable names, and equal ones are shared", () => {
+  const Money = z.object({ cents: z.number() }).meta({ id: "v1/Money" });
+  const Other = z.string().meta({ id: "v1~Money" });
+  const priced = operationOf({ body: z.object({ a: Money, b: Other }) });
+  assertEquals(priced.requestBody.content["application/json"].schema.properties, {
+    a: { $ref: "#/components/schemas/v1_Money" },
+    b: { $ref: "#/components/schemas/v1_Money_2" },
+  });
+  assertEquals(priced.schemas.v1_Money_2, { type: "string" });
+
+  const Tree: v.GenericSchema = v.object({ children: v.array(v.lazy(() => Tree)) });
+  const List: v.GenericSchema = v.pipe(
+    v.object({ next: v.optional(v.lazy(() => List)) }),
+    v.title("List"),
+  );
+  const { schemas } = operationOf({
+    operationId: "plant",
+    body: toStandardJsonSchema(Tree),
+    response: { 200: toStandardJsonSchema(Tree), 201: toStandardJsonSchema(List) },
+  });
+  assertEquals(Object.keys(schemas), ["PlantBody", "List", "Problem", "ValidationProblem"]);
+});
+
+Deno.test("each kind of pattern has its paths", () => {
+  const { router, logs } = watched();
+  const patterns = [
+    "/users/:id(\\d+)",
+    "/users/:name",
+    "/files/:file.json",
+    "/@{:user}",
+    "/books/:id:archive",
+    "/archive/:year?/:month?",
+    "/repos/*path/edit",
+    "/a/:wildcard/*/b",
+    "/%7Bx%7D",
+  ];
+  for (const pattern of patterns) router.get(pattern, "");
+  const { paths } = documentOf(router);
+  assertEquals(Object.keys(paths), [
+    "/users/{id}",
+    "/files/{file}.json",
+    "/@{user}",
+    "/books/{id}:archive",
+    "/archive",
+    "/archive/{year}",
+    "/archive/{year}/{month}",
+    "/repos/{path}/edit",
+    "/a/{wildcard}/{wildcard_2}/b",
+    "/%7Bx%7D",
+  ]);
+  assertEquals(paths["/users/{id}"].get.parameters[0].schema.pattern, "^(?:\\d+)$");
+  assertMatch(logs.join("\n"), /^openApi: GET \/users\/:name: left out[^\n]*$/);
+});
+
+Deno.test("a route can be named, deprecated or hidden, and so can all below a prefix", () => {
+  const { router, logs } = watched();
+  router.get("/notes/:id", "")
+    .get("/old", validate({ operationId: "getNotesById", deprecated: true }), "")
+    .get("/older", validate({ operationId: "getNotesById" }), "")
+    .get("/health", validate({ hidden: true, response: z.string().meta({ id: "Inner" }) }), "")
+    .use("/inner", validate({ hidden: true }))
+    .get("/inner/a", "")
+    .get("/inner/b", validate({ hidden: false }), "");
+  const { paths, components } = documentOf(router);
+  assertEquals(Object.keys(paths).map((path) => `${path} ${paths[path].get.operationId}`), [
+    "/notes/{id} getNotesById_2",
+    "/old getNotesById",
+    "/older getNotesById_3",
+    "/inner/b getInnerB",
+  ]);
+  assertEquals([paths["/old"].get.deprecated, components.schemas], [true, {}]);
+  assertMatch(logs.join("\n"), /^openApi: GET \/older: GET \/old has the operationId[^\n]*$/);
+});
+
+Deno.test("no two operations share an id", () => {
+  const segments = fc.array(fc.constantFrom("a", "A", "a-b", "ab", "b", "é", "by", "a_2"));
+  const route = fc.tuple(segments, fc.constantFrom("", "/:a", "/:a?"), fc.constantFrom("", "getA"));
+  fc.assert(
+    fc.property(fc.array(route), (routes) => {
+      const { router } = watched();
+      for (const [segments, tail, operationId] of routes) {
+        router.all(`/${["a", ...segments].join("/")}${tail}`, validate({ operationId }), "");
+      }
+      const ids = Object.values(openApi(router, { title: "T", version: "1" }).paths)
+        .flatMap(Object.values).map((operation) => operation.operationId);
+      assertEquals(new Set(ids).size, ids.length);
+      assert(ids.every((id) => /^\w+$/.test(id)));
+    }),
+    seeded(50),
+  );
+});
+
+Deno.test("security comes from the guards in front of each route", () => {
+  const router = new Router()
+    .get("/api/early", "")
+    .use("/api", bearerAuth({ token: "t" }))
+    .get("/api/late", "")
+    .all("/admin/*", basicAuth({ users: { a: "b" } }))
+    .get("/admin/users", "")
+    .get("/me", jwt({ secret: "s".repeat(32), optional: true }), "");
+  const { paths, components } = documentOf(router);
+  const schemesOf = (path: string) =>
+    paths[path].get.security?.map((way: object) =>
+      Object.keys(way).map((name) => components.securitySchemes[name].scheme).join()
+    );
+  assertEquals(Object.keys(paths), ["/api/early", "/api/late", "/admin/users", "/me"]);
+  assertEquals(Object.keys(paths).map(schemesOf), [undefined, ["bearer"], ["basic"], [
+    "bearer",
+    "",
+  ]]);
+});
+
+Deno.test("all guards must be passed, each in any of its ways", () => {
+  const sameName = { ...key("x"), name: "a", scopes: ["read"] };
+  const router = new Router().get("/", guard([key("a"), key("b")]), guard(sameName), "");
+  const { paths, components } = documentOf(router);
+  assertEquals(paths["/"].get.security, [{ a: [], a_2: ["read"] }, { b: [], a_2: ["read"] }]);
+  assertEquals(components.securitySchemes.a_2, key("x").scheme);
+});
+
+Deno.test("the security of validate stands in for that of the guards", () => {
+  const { router, logs } = watched();
+  router.use(guard(key("a")))
+    .get("/open", validate({ security: [] }), "")
+    .get("/own", validate({ security: key("b") }), "")
+    .get("/named", validate({ security: [{ a: [] }, { c: ["read"] }] }), "")
+    .get("/unknown", validate({ security: [{ d: [] }] }), "");
+  const { paths, components } = documentOf(router, { securitySchemes: { c: key("c").scheme } });
+  assertEquals(["/open", "/own", "/named"].map((path) => paths[path].get.security), [
+    [],
+    [{ b: [] }],
+    [{ a: [] }, { c: ["read"] }],
+  ]);
+  assertEquals(Object.keys(components.securitySchemes).sort(), ["a", "b", "c"]);
+  assertMatch(logs.join("\n"), /^[^\n]*the scheme "d": add it to securitySchemes$/);
+});
+
+Deno.test("every status of the guards and of validate is listed", () => {
+  const body = z.object({ a: z.string() });
+  const router = new Router()
+    .use(rateLimit({ limit: 1, window: 1000 }), bodyLimit(9))
+    .get("/a", validate({ statuses: [404] }), "")
+    .post("/a", bearerAuth({ token: "t" }), validate({ body }), "")
+    .get("/b", timeout(9), validate({ response: body, checkResponse: true }), { a: "" });
+  const { paths } = documentOf(router);
+  const statusesOf = (operation: { responses: object }) => Object.keys(operation.responses).join();
+  assertEquals([paths["/a"].get, paths["/a"].post, paths["/b"].get].map(statusesOf), [
+    "200,404,429",
+    "200,400,401,408,413,415,422,429",
+    "200,429,500,503",
+  ]);
+});
+
+const SHAPES: Record<string, RouterOptions["errorBody"]> = {
+  none: undefined,
+  flat: ({ status, detail, errors }) => ({ code: status, message: detail, fields: errors }),
+  keyed: ({ detail, errors }) => ({
+    errors: errors
+      ? Object.fromEntries(errors.map(({ path, message }) => [path, [message]]))
+      : { request: [detail] },
+  }),
+  text: ({ title }, req) => `${title} at ${req.path}`,
+  reply: ({ status, title }) => reply({ status: status === 422 ? 400 : status, body: { title } }),
+};
+
+for (const [name, errorBody] of Object.entries(SHAPES)) {
+  Deno.test(`each real failure fits the document, with the errorBody "${name}"`, async () => {
+    const check = validate({ body: z.object({ a: z.string() }) });
+    const router = new Router({ errorBody })
+      .post("/", bearerAuth({ token: "t" }), bodyLimit(9), check, "");
+    const { paths, components } = documentOf(router);
+    const headers = { authorization: "Bearer t", "content-type": "application/json" };
+    const requests: RequestInit[] = [
+      { body: "{}" },
+      { body: "{}", headers: { accept: "application/json" } },
+      { body: "{", headers },
+      { body: "{}", headers },
+      { body: " ".repeat(10), headers },
+      { body: "x", headers: { ...headers, "content-type": "text/csv" } },
+    ];
+    for (const init of requests) {
+      const sent = await ask(router, "/", init);
+      const type = sent.header("content-type")!.split(";")[0];
+      const { schema } = paths["/"].post.responses[sent.status].content[type];
+      const local = JSON.stringify({ ...schema, $defs: components.schemas })
+        .replaceAll("#/components/schemas/", "#/$defs/");
+      const Body = z.fromJSONSchema(JSON.parse(local));
+      Body.parse(type.endsWith("json") ? sent.json() : sent.text);
+      assert(!Body.safeParse(1).success);
+    }
+  });
+}
+
+Deno.test("the keys that errorBody takes from a request are not fixed", () => {
+  const { schemas } = operationOf({ query: z.object({}) }, { errorBody: SHAPES.keyed });
+  assertEquals(schemas.ValidationErrorBody.properties.errors, {
+    type: "object",
+    additionalProperties: { type: "array", items: { type: "string" } },
+  });
+});
+
+Deno.test("an errorBody that throws for a sample leaves the errors open, with a report", () => {
+  const errorBody = () => {
+    throw new Error("no state");
+  };
+  const { responses, logs } = operationOf({ statuses: [404] }, { errorBody });
+  assertEquals(responses[404].content, { "application/json": { schema: {} } });
+  assertMatch(logs.join(), /errorBody failed on a sample: Error: no state/);
+});

@@ -1,0 +1,204 @@
+import { assert, assertEquals } from "@std/assert";
+import { toStandardJsonSchema } from "@valibot/to-json-schema";
+import * as fc from "fast-check";
+import * as v from "valibot";
+import { z } from "zod";
+import { Router, type StandardSchema, validate } from "@x/http";
+import { ask } from "../support/http.ts";
+import { seeded } from "../support/property.ts";
+
+/** The schema with no JSON Schema, as that of a library which has none. */
+function undescribed(schema: StandardSchema): StandardSchema {
+  return { "~standard": { validate: schema["~standard"].validate } };
+}
+
+const named = (_key: string, value: unknown) => value instanceof File ? `<${value.name}>` : value;
+
+/** What the handler gets for a query or a body, or else the paths of the errors. */
+async function read(schema: StandardSchema, sent: string | URLSearchParams | FormData | Blob) {
+  const router = new Router()
+    .get("/", validate({ query: schema }), (req) => JSON.stringify(req.valid.query, named))
+    .post("/", validate({ body: schema }), (req) => JSON.stringify(req.valid.body, named));
+  const answer = typeof sent === "string"
+    ? await ask(router, `/?${sent}`)
+    : await ask(router, "/", { body: sent });
+  if (answer.status === 200) return answer.json();
+  if (answer.status !== 422) return answer.status;
+  return answer.json().errors.map((error: { path: string }) => error.path).join();
+}
+
+function form(...parts: [string, string | Blob][]) {
+  const data = new FormData();
+  for (const [name, value] of parts) data.append(name, value);
+  return data;
+}
+
+/** A multipart body from the rest of each part's first header, and its content. */
+function multipart(...parts: [string, string][]) {
+  const text = parts.map(([head, content]) =>
+    `--b\r\nContent-Disposition: form-data; ${head}\r\n\r\n${content}\r\n`
+  );
+  return new Blob([...text, "--b--\r\n"], { type: "multipart/form-data; boundary=b" });
+}
+
+const photo = new File(["x"], "a.png", { type: "image/png" });
+const jsonBlob = (text: string) => new Blob([text], { type: "application/json" });
+
+Deno.test("a file input that was left untouched is absent, and an empty file is not", async () => {
+  const untouched = multipart([
+    'name="f"; filename=""\r\nContent-Type: application/octet-stream',
+    "",
+  ]);
+  assertEquals(await read(z.object({ f: z.file() }), untouched), "f");
+  assertEquals(await read(v.object({ f: v.file() }), untouched), "f");
+  assertEquals(await read(z.object({ f: z.file().mime("image/png").optional() }), untouched), {});
+  assertEquals(await read(z.object({ f: z.array(z.file()).default([]) }), untouched), { f: [] });
+  const empty = form(["f", new File([], "empty.txt")]);
+  assertEquals(await read(z.object({ f: z.file() }), empty), { f: "<empty.txt>" });
+});
+
+for (
+  const [kind, wrap] of [["with", (s: StandardSchema) => s], ["without", undescribed]] as const
+) {
+  Deno.test(`${kind} a JSON Schema, a blank is dropped only where it is 0 or refused`, async () => {
+    const cases: [z.ZodType, unknown][] = [
+      [z.coerce.number().optional(), {}],
+      [z.coerce.number().min(1).optional(), {}],
+      [z.coerce.number().default(20), { a: 20 }],
+      [z.coerce.bigint().optional(), {}],
+      [z.coerce.date().optional(), {}],
+      [z.email().optional(), {}],
+      [z.enum(["x"]).optional(), {}],
+      [z.array(z.coerce.number()).optional(), {}],
+      [z.string().refine((text) => Promise.resolve(text !== "")).optional(), {}],
+      [z.string().optional(), { a: "" }],
+      [z.string().default("x"), { a: "" }],
+      [z.literal("").or(z.coerce.number()).optional(), { a: "" }],
+      [z.preprocess((text) => text || null, z.coerce.number().nullable()).optional(), { a: null }],
+      [z.coerce.number(), { a: 0 }],
+      [z.email(), "a"],
+    ];
+    for (const [index, [a, expected]] of cases.entries()) {
+      const schema = wrap(z.object({ a }));
+      for (const sent of ["a=", new URLSearchParams("a="), form(["a", ""])]) {
+        assertEquals(await read(schema, sent), expected, `case ${index}`);
+      }
+    }
+    const age = z.coerce.number().optional();
+    const mixed = z.object({ age, mail: z.email().optional(), bio: z.string().optional() });
+    assertEquals(await read(wrap(mixed), "age=&mail=&bio="), { bio: "" });
+    assertEquals(await read(wrap(mixed), "age=0"), { age: 0 });
+  });
+
+  Deno.test(`${kind} a JSON Schema, ids[] fills ids unless the schema has that key`, async () => {
+    const list = z.array(z.coerce.number());
+    for (const ids of [list, list.optional(), list.default([])]) {
+      const schema = wrap(z.object({ ids }));
+      assertEquals(await read(schema, "ids[]=1&ids[]=2"), { ids: [1, 2] });
+      assertEquals(await read(schema, new URLSearchParams("ids[]=1")), { ids: [1] });
+      assertEquals(await read(schema, "ids=1&ids[]=2"), { ids: [1, 2] });
+      assertEquals(await read(schema, "ids[]=1&ids[]=x"), "ids.1");
+    }
+    assertEquals(await read(wrap(z.strictObject({ ids: list })), "ids[]=1"), { ids: [1] });
+    for (const ids of [list, list.optional()]) {
+      const schema = wrap(z.object({ "ids[]": ids }));
+      assertEquals(await read(schema, "ids[]=1"), { "ids[]": [1] });
+      assertEquals(await read(schema, "ids[]=x"), "ids[].0");
+    }
+    assertEquals(await read(wrap(z.object({ ids: z.string().optional() })), "ids[]=1"), {});
+  });
+
+  Deno.test(`${kind} a JSON Schema, a JSON part beside a file is parsed`, async () => {
+    const meta = z.object({ a: z.number().optional() });
+    const schema = wrap(z.object({ f: z.file(), meta }));
+    const fromCurl = multipart(
+      ['name="f"; filename="a.png"', "x"],
+      ['name="meta"\r\nContent-Type: application/json', '{"a":1}'],
+    );
+    for (const sent of [fromCurl, form(["f", photo], ["meta", jsonBlob('\ufeff{"a":1}')])]) {
+      assertEquals(await read(schema, sent), { f: "<a.png>", meta: { a: 1 } });
+    }
+    assertEquals(await read(schema, form(["f", photo], ["meta", '{"a":"x"}'])), "meta.a");
+    assertEquals(await read(schema, form(["f", photo], ["meta", "{"])), "meta");
+
+    const many = wrap(z.object({ all: z.array(meta), n: z.number(), tags: z.array(z.string()) }));
+    const rest: [string, string | Blob][] = [["n", "3"], ["tags", jsonBlob("[]")]];
+    const expected = { all: [{ a: 1 }, {}], n: 3, tags: [] };
+    assertEquals(await read(many, form(["all", '[{"a":1},{}]'], ...rest)), expected);
+    assertEquals(await read(many, form(["all", '{"a":1}'], ["all", "{}"], ...rest)), expected);
+  });
+
+  Deno.test(`${kind} a JSON Schema, JSON stays a file or text where that is asked for`, async () => {
+    const file = new File(["{}"], "a.json", { type: "application/json" });
+    const schema = wrap(z.object({ f: z.file(), text: z.string() }));
+    assertEquals(await read(schema, form(["f", file], ["text", "{}"])), {
+      f: "<a.json>",
+      text: "{}",
+    });
+    const size = wrap(z.object({ f: z.file().transform(({ size }) => ({ size })) }));
+    assertEquals(await read(size, form(["f", file])), { f: { size: 2 } });
+    assertEquals(await read(wrap(z.object({ n: z.coerce.number() })), form(["n", "true"])), "n");
+  });
+}
+
+Deno.test("a part that is labelled JSON and is none is a 400", async () => {
+  const schema = z.object({ meta: z.object({ a: z.number().optional() }) });
+  assertEquals(await read(schema, form(["meta", jsonBlob("{")])), 400);
+});
+
+Deno.test("a blank number is absent for a rule about several fields, and in a union", async () => {
+  const bound = z.coerce.number().optional();
+  const range = z.object({ min: bound, max: bound })
+    .refine(({ min = 0, max = Infinity }) => min <= max);
+  assertEquals(await read(range, "min=5&max="), { min: 5 });
+  const renamed = z.object({ age: bound }).transform(({ age }) => ({ years: age }));
+  assertEquals(await read(renamed, "age="), {});
+  const either = z.union([z.object({ q: z.string(), page: bound }), z.object({ id: z.string() })]);
+  assertEquals(await read(either, "q=a&page="), { q: "a" });
+});
+
+Deno.test("valibot's fields are read in the same way, wrapped or not", async () => {
+  const schema = v.object({
+    age: v.optional(v.pipe(v.string(), v.transform(Number), v.number())),
+    ids: v.optional(v.array(v.string())),
+    meta: v.object({ a: v.optional(v.number()) }),
+    f: v.file(),
+  });
+  const sent = form(["age", ""], ["ids[]", "1"], ["meta", jsonBlob('{"a":1}')], ["f", photo]);
+  for (const given of [schema, toStandardJsonSchema(schema)]) {
+    assertEquals(await read(given, sent), { ids: ["1"], meta: { a: 1 }, f: "<a.png>" });
+  }
+});
+
+Deno.test("an array is one beside a field that JSON Schema cannot express", async () => {
+  const schema = z.object({ since: z.coerce.date(), tags: z.array(z.string()).or(z.null()) });
+  assertEquals((await read(schema, "since=2020-01-01&tags=a")).tags, ["a"]);
+});
+
+Deno.test("no form makes a schema run more than a few times, or reaches a prototype", async () => {
+  const schema = z.object({
+    a: z.coerce.number().optional(),
+    b: z.array(z.email()).optional(),
+    c: z.object({ d: z.number() }).optional(),
+    e: z.email(),
+  });
+  const names = fc.constantFrom("a", "b", "c", "e", "a[]", "b[]", "__proto__", "__proto__[]", "[]");
+  const values = fc.constantFrom("", "1", "a@b.test", '{"d":1}', "[]", "null");
+  await fc.assert(
+    fc.asyncProperty(fc.array(fc.tuple(names, values), { maxLength: 12 }), async (parts) => {
+      let runs = 0;
+      const counted: StandardSchema = {
+        "~standard": {
+          validate(input) {
+            runs++;
+            assertEquals(Object.getPrototypeOf(input), null);
+            return schema["~standard"].validate(input);
+          },
+        },
+      };
+      const result = await read(counted, form(["x", "x"], ...parts));
+      assert(result !== 500 && runs <= 16, `${result} after ${runs} runs`);
+    }),
+    seeded(200),
+  );
+});
