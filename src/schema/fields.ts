@@ -11,6 +11,7 @@ import {
   choicesOf,
   describe,
   fieldsOf,
+  isPending,
   type JsonSchema,
   keysOf,
   type SchemaResult,
@@ -27,7 +28,7 @@ type Result = SchemaResult<unknown>;
 
 /** As `await`, inside `Steps`. */
 export function* wait<Value>(value: Value | Promise<Value>): Steps<Value> {
-  return value instanceof Promise ? (yield value) as Value : value;
+  return isPending(value) ? (yield Promise.resolve(value)) as Value : value;
 }
 
 /** Runs `steps`, and makes a promise only if they wait for one. */
@@ -148,10 +149,10 @@ function isJsonFile(value: unknown): value is File {
 }
 
 /** The value of a field with its JSON parsed. One part may hold a whole array. */
-function* parsed(name: string, value: unknown): Steps<unknown> {
+function* parsed(value: unknown): Steps<unknown> {
   if (Array.isArray(value)) {
     const items: unknown[] = [];
-    for (const item of value) items.push(yield* parsed(name, item));
+    for (const item of value) items.push(yield* parsed(item));
     return items.length === 1 && Array.isArray(items[0]) ? items[0] : items;
   }
   if (typeof value !== "string" && !isJsonFile(value)) return value;
@@ -163,6 +164,13 @@ function* parsed(name: string, value: unknown): Steps<unknown> {
   }
 }
 
+/** Left as a file, broken JSON would pass for an object whose members are all optional. */
+function* parsedOrRefused(name: string, value: unknown): Steps<unknown> {
+  const json = yield* parsed(value);
+  if (![json].flat().some(isJsonFile)) return json;
+  throw new HttpError(400, `The field ${show(name)} is not valid JSON`);
+}
+
 /**
  * One request's fields, read in the way that the schema takes them. Each amendment is tried once,
  * for all fields together, so no request can make the schema run more than a few times.
@@ -172,6 +180,8 @@ class Reading {
   readonly #hints: Hints;
   readonly #isMultipart: boolean;
   readonly #input: Record<string, unknown> = Object.create(null);
+  /** The fields whose value came whole as JSON, which no amendment may change. */
+  readonly #exact = new Set<string>();
   #result!: Result;
 
   constructor(schema: StandardSchema, hints: Hints, isMultipart: boolean) {
@@ -184,10 +194,18 @@ class Reading {
     const blanks: string[] = [];
     for (const name of Object.keys(fields)) {
       const values = fields[name];
+      if (values.length === 1 && isJsonFile(values[0]) && values[0].name === "") {
+        // A part with an empty file name is how a client says `null` or `[]` beside a file.
+        this.#input[name] = yield* parsedOrRefused(name, values[0]);
+        this.#exact.add(name);
+        continue;
+      }
       const hint = this.#hints?.get(name);
       this.#input[name] = values.length === 1 && !hint?.isArray ? values[0] : values;
       if (values.every((value) => value === "")) blanks.push(name);
-      if (this.#isMultipart && hint?.isJson) yield* this.#parseDeclared(name);
+      if (this.#isMultipart && hint?.isJson) {
+        this.#input[name] = yield* parsedOrRefused(name, this.#input[name]);
+      }
     }
     yield* this.#run();
     if (this.#result.issues) yield* this.#wrapArrays();
@@ -232,19 +250,11 @@ class Reading {
       if (!/^(?:an )?array$/.test(expected) || value === undefined || Array.isArray(value)) {
         continue;
       }
+      if (this.#exact.has(name)) continue;
       this.#input[name] = [value];
       wrapped = true;
     }
     if (wrapped) yield* this.#run();
-  }
-
-  *#parseDeclared(name: string): Steps<void> {
-    const value = yield* parsed(name, this.#input[name]);
-    // Left as a file, it would pass for an object whose members are all optional.
-    if ([value].flat().some(isJsonFile)) {
-      throw new HttpError(400, `The field ${show(name)} is not valid JSON`);
-    }
-    this.#input[name] = value;
   }
 
   /** Parses the JSON of the parts that no hint has told of. */
@@ -257,8 +267,8 @@ class Reading {
       const isSuspect = this.#hints
         ? hasJsonFile && refused.has(name)
         : refused.has(name) || (hasJsonFile && output?.constructor === Object);
-      if (!isSuspect) continue;
-      const json = yield* parsed(name, value);
+      if (!isSuspect || this.#exact.has(name)) continue;
+      const json = yield* parsed(value);
       const fits = hasJsonFile || typeof json === "object" || typeof json === refused.get(name);
       if (fits && json !== value) changes.set(name, json);
     }

@@ -12,6 +12,7 @@ import { type Content, failureOf } from "./failures.ts";
 import {
   carrierOf,
   choicesOf,
+  COERCED,
   DATE,
   describe,
   fieldsOf,
@@ -174,6 +175,12 @@ export class Operation {
       const fields = Object.values(properties as JsonSchema);
       return [...fields, additionalProperties || {}].map((field) => carrierOf(field, root));
     });
+    if (wantsDate(root)) {
+      this.#warn(
+        "the body schema asks for a Date, which no request can give. " +
+          "Convert it from a string, as z.coerce.date() does",
+      );
+    }
     const required = !isOptional(body);
     if (carriers.includes("file")) return { required, content: { [MULTIPART]: { schema } } };
     const types = carriers.includes("json") ? [JSON_TYPE] : [JSON_TYPE, URL_ENCODED];
@@ -256,6 +263,12 @@ function both(one: Requirement, other: Requirement): Requirement {
     joined[name] = distinct([...Object.hasOwn(one, name) ? one[name] : [], ...scopes]);
   }
   return joined;
+}
+
+/** Whether some part of an input takes a `Date` itself, and not its text. */
+function wantsDate(part: unknown): boolean {
+  if (typeof part !== "object" || part === null || COERCED in part) return false;
+  return DATE in part || Object.values(part).some(wantsDate);
 }
 
 /** `schema`, with the expression that the route's pattern has for the param. */

@@ -37,6 +37,11 @@ export function isSchema(value: unknown): value is StandardSchema {
     "function";
 }
 
+/** Not by `instanceof`: a promise of another realm would pass for a result with no issues. */
+export function isPending<Value>(value: Value | Promise<Value>): value is Promise<Value> {
+  return typeof (value as Promise<Value> | undefined)?.then === "function";
+}
+
 /** The keys that lead to an issue, from the outside in. */
 export function keysOf({ path = [] }: SchemaIssue): string[] {
   return Array.from(path, (step) => String(typeof step === "object" ? step.key : step));
@@ -46,8 +51,8 @@ export function keysOf({ path = [] }: SchemaIssue): string[] {
 export function isOptional(schema: StandardSchema): boolean {
   try {
     const result = schema["~standard"].validate(undefined);
-    if (!(result instanceof Promise)) return !result.issues;
-    result.catch(() => {});
+    if (!isPending(result)) return !result.issues;
+    result.then(undefined, () => {});
   } catch {
     // A schema that throws for an absent value does not take one.
   }
@@ -81,7 +86,11 @@ function lenience(vendor: string | undefined, side: "input" | "output"): object 
     return { errorMode: "ignore", overrideSchema: amendValibotSchema, overrideAction };
   }
   if (vendor !== "arktype") return undefined;
-  return { fallback: { date: () => DATE_TIME, default: ({ base }: { base: object }) => base } };
+  return { fallback: { date: () => DATE_TIME, default: amendArkType } };
+}
+
+function amendArkType({ base, proto }: { base: JsonSchema; proto?: unknown }): JsonSchema {
+  return proto === File || proto === Blob ? BINARY : base;
 }
 
 interface ZodSchema {

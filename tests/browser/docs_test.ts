@@ -50,7 +50,11 @@ browserTest(
   async (context) => {
     const folder = await viewerFolder();
     const strict = "default-src 'none'; require-trusted-types-for 'script'";
-    for (const headers of [secureHeaders(), secureHeaders({ "content-security-policy": strict })]) {
+    const nonced = (nonce: string) => `default-src 'self'; script-src 'nonce-${nonce}'`;
+    const policies = [strict, nonced].map((policy) =>
+      secureHeaders({ "content-security-policy": policy })
+    );
+    for (const headers of [secureHeaders(), ...policies]) {
       await using server = serve(appWith(headers, "/swagger").static("/swagger", folder));
       await tryOut(context, server.url);
     }

@@ -344,3 +344,10 @@ Deno.test("an errorBody that throws for a sample leaves the errors open, with a 
   assertEquals(responses[404].content, { "application/json": { schema: {} } });
   assertMatch(logs.join(), /errorBody failed on a sample: Error: no state/);
 });
+
+Deno.test("a body that asks for a Date itself is reported", () => {
+  const logsFor = (at: z.ZodType) => operationOf({ body: z.object({ at }) }).logs.join();
+  assertMatch(logsFor(z.array(z.date())), /asks for a Date.*z\.coerce\.date/);
+  const revived = z.preprocess((text) => new Date(`${text}`), z.date());
+  assertEquals([z.coerce.date().optional(), revived].map(logsFor), ["", ""]);
+});

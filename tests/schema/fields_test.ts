@@ -202,3 +202,22 @@ Deno.test("no form makes a schema run more than a few times, or reaches a protot
     seeded(200),
   );
 });
+
+Deno.test("a JSON part with an empty file name is the whole value of its field", async () => {
+  const exact = (name: string) => `name="${name}"; filename=""\r\nContent-Type: application/json`;
+  const schema = z.object({ f: z.file().nullable(), more: z.array(z.file()) });
+  for (const given of [schema, undescribed(schema)]) {
+    const sent = multipart([exact("f"), "null"], [exact("more"), "[]"]);
+    assertEquals(await read(given, sent), { f: null, more: [] });
+    assertEquals(
+      await read(given, multipart([exact("f"), "null"], [exact("more"), '"[]"'])),
+      "more",
+    );
+  }
+});
+
+Deno.test("a schema whose promise is of another kind still refuses", async () => {
+  const refusal = { issues: [{ message: "No", path: ["a"] }] };
+  const thenable = { then: (resolve: (result: unknown) => void) => resolve(refusal) };
+  assertEquals(await read({ "~standard": { validate: () => thenable as never } }, "a=1"), "a");
+});
