@@ -10,7 +10,7 @@ import {
   type RouterOptions,
   secureHeaders,
 } from "@x/http";
-import { type RoomBroker, Rooms } from "@x/http/rooms";
+import { Rooms } from "@x/http/rooms";
 import { type Session, session, type SessionStore } from "@x/http/session";
 import { loginPage, noteItem, notesPage } from "./pages.ts";
 import { memoryStore, type Note, type Store } from "./store.ts";
@@ -20,7 +20,7 @@ export interface Shared {
   store?: Store;
   sessions?: SessionStore;
   counts?: RateLimitStore;
-  broker?: RoomBroker;
+  rooms?: Rooms<{ id: string; html: string }>;
 }
 
 interface Login {
@@ -40,10 +40,9 @@ const signedIn: Middleware<{ session: Session<Login>; user: string }> = (req, re
 export function notesApp(
   password: string,
   secret: string,
-  { store = memoryStore(), sessions, counts, broker }: Shared = {},
+  { store = memoryStore(), rooms = new Rooms("notes"), sessions, counts }: Shared = {},
   options: RouterOptions = {},
 ) {
-  const rooms = new Rooms<{ id: string; html: string }>("notes", { broker });
   const digest = (text: string) => createHmac("sha256", secret).update(text).digest();
   // The sessions' key comes from the password too, so changing that logs everyone out.
   const key = digest(password);

@@ -1,6 +1,7 @@
 // What instances share through Redis. It is loaded only if REDIS_URL is set.
 import { Buffer } from "node:buffer";
 import { redisRateLimit, redisRooms, redisSessions } from "@x/http/redis";
+import { Rooms } from "@x/http/rooms";
 import { createClient } from "redis";
 import type { Shared } from "./app.ts";
 import { MAX_NOTES, type Store } from "./store.ts";
@@ -34,6 +35,6 @@ export async function sharedThrough(url: string): Promise<Shared> {
     store,
     sessions: redisSessions(redis, { prefix }),
     counts: redisRateLimit(redis, { prefix }),
-    broker: redisRooms(redis, { prefix }),
+    rooms: new Rooms("notes", { broker: redisRooms(redis, { prefix }) }),
   };
 }

@@ -1,5 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { cors, csrf, html, Router } from "@x/http";
+import { Rooms } from "@x/http/rooms";
 import { notesApp } from "../../examples/notes/app.ts";
 import { browserTest } from "../support/browser.ts";
 import { tempFolder } from "../support/files.ts";
@@ -10,7 +11,8 @@ const blank = html`<title>Blank</title>`;
 
 browserTest("a note with an upload shows in another tab at once", async (context) => {
   using folder = tempFolder({ "résumé-履歴.txt": "content" });
-  await using server = serve(notesApp("pw", "secret"));
+  await using rooms = new Rooms<{ id: string; html: string }>("notes");
+  await using server = serve(notesApp("pw", "secret", { rooms }));
   const [writer, reader] = [await context.newPage(), await context.newPage()];
   await writer.goto(server.url);
   for (const [password, shown] of [["no", "[role=alert]"], ["pw", "#notes[data-live]"]]) {
