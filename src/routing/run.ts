@@ -72,6 +72,15 @@ class Turn {
   }
 
   readonly next = (argument?: unknown): Promise<void> => {
+    const draft = this.#res[INSIDE];
+    const isUsual = argument === undefined && !this.#passed && !this.#ended && !draft.left &&
+      draft.sends === this.#sends;
+    if (!isUsual) return this.#unusualNext(argument);
+    this.#pass();
+    return this.#follow(run(this.#step.next!, this.#req, this.#res));
+  };
+
+  #unusualNext(argument: unknown): Promise<void> {
     const given = argument !== undefined && argument !== null;
     const failed = given && !(argument instanceof AbortSignal);
     const mistake = this.#whyNotNext(failed);
@@ -80,22 +89,28 @@ class Turn {
       this.#req[INSIDE].report(problem, ...(failed ? [argument] : []));
       return this.#rest ?? DONE;
     }
-    this.#passed = true;
-    this.#signer = this.#req[INSIDE].signer;
-    let rest: Pending;
-    if (failed) rest = this.#fail(argument);
-    else if (given) rest = this.#runUntil(argument as AbortSignal);
-    else rest = run(this.#step.next!, this.#req, this.#res);
-    if (!rest) this.#resume();
-    this.#rest = rest?.then(() => this.#resume());
-    return this.#rest ?? DONE;
-  };
+    if (!given) return this.next();
+    this.#pass();
+    return this.#follow(failed ? this.#fail(argument) : this.#runUntil(argument as AbortSignal));
+  }
 
   #whyNotNext(failed: boolean): string | undefined {
     const draft = this.#res[INSIDE];
     if (this.#passed) return "a second time";
     if (this.#ended || draft.left) return "too late";
     return draft.sends !== this.#sends && !failed ? "after a send" : undefined;
+  }
+
+  #pass(): void {
+    this.#passed = true;
+    this.#signer = this.#req[INSIDE].signer;
+  }
+
+  /** Gives control back to this handler once the later ones have finished. */
+  #follow(rest: Pending): Promise<void> {
+    if (rest) this.#rest = rest.then(() => this.#resume());
+    else this.#resume();
+    return this.#rest ?? DONE;
   }
 
   /** Runs the later handlers on a `res` of their own, which is cut off if `signal` aborts first. */
@@ -119,7 +134,6 @@ class Turn {
     });
   }
 
-  /** Gives control back to this handler. */
   #resume(): void {
     const exchange = this.#req[INSIDE];
     this.#rest = undefined;
