@@ -53,7 +53,10 @@ async function startFastify() {
 /** The answer to a load, decoded, and whether it has each of `needed`. */
 async function answerOf(port: number, { path, headers }: Load, needed: string[]) {
   const lines = Object.entries(headers ?? {}).map((pair) => pair.join(": "));
-  const sent = await rawRequest(port, `GET ${path.replace("{n}", "7")}`, ["Host: localhost", ...lines]);
+  const sent = await rawRequest(port, `GET ${path.replace("{n}", "7")}`, [
+    "Host: localhost",
+    ...lines,
+  ]);
   const header = (name: string) => new RegExp(`^${name}: (.*)`, "im").exec(sent.head)?.[1];
   let body = sent.body;
   if (header("transfer-encoding")) {

@@ -53,8 +53,9 @@ export function emptyRecord<Value>(): Record<string, Value> {
 
 export const NO_PARAMS: Record<string, string> = Object.freeze(Object.create(null));
 
-export class Exchange extends Life {
-  declare readonly keeper: InFlight | undefined;
+export class Exchange {
+  /** Whether `Deno.serve` made the request. */
+  readonly native: boolean;
   readonly method: string;
   place: Place;
   /** The furthest handler that has been called. */
@@ -69,21 +70,48 @@ export class Exchange extends Life {
   /** The status that its handlers came to, once they have finished. */
   status = 0;
   span: Span | undefined = undefined;
+  /** Most requests are answered at once and unobserved, so they need only a mark for their end. */
+  #life: Life | "over" | undefined = undefined;
   #headers: Headers | undefined = undefined;
   #peer: string | undefined = undefined;
   #body: ReadableStream<Uint8Array> | null | undefined = undefined;
   #mayBeUpgraded = false;
 
   constructor(
-    request: Request,
+    readonly request: Request,
     readonly info: ConnectionInfo | undefined,
-    keeper: InFlight | undefined,
+    readonly keeper: InFlight | undefined,
     readonly routes: Routes,
     public target: Target,
   ) {
-    super(request, isFromDenoServe(info), keeper);
+    this.native = isFromDenoServe(info);
     this.method = request.method;
     this.place = routes.outside;
+  }
+
+  get life(): Life {
+    if (this.#life instanceof Life) return this.#life;
+    const life = new Life(this);
+    if (this.#life === "over") life.move("end");
+    this.#life = life;
+    return life;
+  }
+
+  /** Whether the server has its answer. It may then forget the request. */
+  get answered(): boolean {
+    return this.#life !== undefined && this.life.answered;
+  }
+
+  /** Whether the server has answered in the place of the handlers. */
+  get detached(): boolean {
+    return this.#life !== undefined && this.life.state === "detached";
+  }
+
+  /** Notes that the handlers' answer is made. Unless it has more to send, that ends the request. */
+  handOver(status: number): void {
+    this.status = status;
+    if (this.#life === undefined) this.#life = "over";
+    else if (!this.life.isOpen) this.life.move("end");
   }
 
   get route(): string {
@@ -151,7 +179,7 @@ export class Exchange extends Life {
     (this.varies ??= []).push(name);
   }
 
-  override report(problem: string, ...thrown: [error?: unknown]): void {
+  report(problem: string, ...thrown: [error?: unknown]): void {
     const request = `${this.method} ${joinPath(this.target.segments)}`;
     report(this.place.settings.log, `${request}: ${problem}`, ...thrown);
   }

@@ -1,6 +1,5 @@
 /** The life of one request. docs/architecture.md draws it. */
 
-import { consoleLog, report } from "../base/log.ts";
 import type { Seat } from "../base/roster.ts";
 import { mustWatchEarly, watchDeparture } from "../runtime/departure.ts";
 import { guardListeners } from "../runtime/listeners.ts";
@@ -43,6 +42,15 @@ export interface Keeper {
   changed(seat: Seat<Life>): void;
 }
 
+/** What a life needs of its request. */
+export interface Subject {
+  readonly request: Request;
+  /** Whether `Deno.serve` made the request. */
+  readonly native: boolean;
+  readonly keeper: Keeper | undefined;
+  report(problem: string, error: unknown): void;
+}
+
 export class Life {
   stopper: Stopper | undefined = undefined;
   /** How many sweeps of its keeper have found it. */
@@ -53,17 +61,7 @@ export class Life {
   #unwatch: (() => void) | undefined = undefined;
   #onFinish: (() => unknown)[] | undefined = undefined;
 
-  /** `native` says whether `Deno.serve` made the request. */
-  constructor(
-    readonly request: Request,
-    readonly native: boolean,
-    readonly keeper: Keeper | undefined,
-  ) {}
-
-  /** Tells of a problem with this request. */
-  report(problem: string, ...thrown: [error?: unknown]): void {
-    report(consoleLog, problem, ...thrown);
-  }
+  constructor(readonly subject: Subject) {}
 
   get state(): State {
     return this.#state;
@@ -72,6 +70,11 @@ export class Life {
   /** Whether the server has its answer. It may then forget the request. */
   get answered(): boolean {
     return this.#state !== "running" && this.#state !== "abandoned";
+  }
+
+  /** Whether its answer has begun, and is not complete. */
+  get isOpen(): boolean {
+    return this.#state === "sending" || this.#state === "upgraded";
   }
 
   /** The one place where the state changes. */
@@ -85,21 +88,21 @@ export class Life {
     if (event === "leave") this.abort(new DOMException("The client has left", "AbortError"));
     if (event === "detach") this.abort(new DOMException("The server has closed", "AbortError"));
     if (state === "finished") this.#onFinish?.forEach((callback) => this.#call(callback));
-    if (this.#seat) this.keeper!.changed(this.#seat);
-    else if (state === "sending" || state === "upgraded") this.#seat = this.keeper?.admit(this);
+    if (this.#seat) this.subject.keeper!.changed(this.#seat);
+    else if (this.isOpen) this.#seat = this.subject.keeper?.admit(this);
   }
 
   /** Notes that the answer will come later. `stopper` can answer in the handlers' place. */
   wait(stopper: Stopper): void {
     this.stopper = stopper;
-    this.#seat = this.keeper?.admit(this);
-    if (mustWatchEarly && this.native) this.watch();
+    this.#seat = this.subject.keeper?.admit(this);
+    if (mustWatchEarly && this.subject.native) this.watch();
   }
 
   /** Starts to watch for the client's leaving. That has a cost, so it is done only on demand. */
   watch(): void {
     if (this.#state !== "running" || this.#unwatch) return;
-    this.#unwatch = watchDeparture(this.request, this.native, () => {
+    this.#unwatch = watchDeparture(this.subject.request, this.subject.native, () => {
       if (this.#state === "running") this.move("leave", this.stopper);
     });
   }
@@ -115,7 +118,7 @@ export class Life {
     guardListeners(
       this.#abort.signal,
       ["abort"],
-      (error) => this.report("a listener of req.signal threw", error),
+      (error) => this.subject.report("a listener of req.signal threw", error),
     );
     return this.#abort;
   }
@@ -146,7 +149,7 @@ export class Life {
     try {
       await callback();
     } catch (error) {
-      this.report("a callback of req.onFinish threw", error);
+      this.subject.report("a callback of req.onFinish threw", error);
     }
   }
 }

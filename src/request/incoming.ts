@@ -175,10 +175,10 @@ export function untilDropped(source: Source<Bytes>, exchange: Exchange): Source<
   const become = (state: typeof reader): void => {
     reader = state;
     clearTimeout(timer);
-    if (state !== "resting" || exchange.state !== "finished") return;
+    if (state !== "resting" || exchange.life.state !== "finished") return;
     timer = inBackground(setTimeout(drop, bodyTimeout));
   };
-  exchange.onFinish(() => become(reader));
+  exchange.life.onFinish(() => become(reader));
   return {
     cancel() {
       become("busy");

@@ -150,7 +150,7 @@ export class HttpRequest<
 
   /** Aborts if the client leaves before the answer is complete, or `timeout` gives up. */
   get signal(): AbortSignal {
-    return this.#exchange.signal;
+    return this.#exchange.life.signal;
   }
 
   /** The web `Request`. Its `url` is not canonical, and its body has no limits. */
@@ -205,7 +205,7 @@ export class HttpRequest<
     if (typeof callback !== "function") {
       throw new TypeError(`onFinish takes a function, not ${show(callback)}`);
     }
-    this.#exchange.onFinish(callback);
+    this.#exchange.life.onFinish(callback);
   }
 
   /** Sends a problem to the router's `log`, with this request's method and path. */
@@ -345,7 +345,7 @@ export class HttpRequest<
         if ((exchange.bodyLimit ?? settings.bodyLimit) === undefined) this.bodyLimit += bytes;
       },
       stream: () => this.stream(),
-      onFinish: (listener) => exchange.onFinish(() => listener(exchange.status)),
+      onFinish: (listener) => exchange.life.onFinish(() => listener(exchange.status)),
     }, options);
   }
 

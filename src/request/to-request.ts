@@ -6,7 +6,8 @@ import type { RequestBody } from "./body.ts";
 import { limitOf } from "./incoming.ts";
 
 export function toRequest(exchange: Exchange, url: string, body: RequestBody): Request {
-  const { method, signal } = exchange;
+  const { method } = exchange;
+  const { signal } = exchange.life;
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) {
     throw new HttpError(501, `${method} is not passed on`);
   }

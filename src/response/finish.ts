@@ -16,12 +16,12 @@ const AS_JSON: ResponseInit = { headers: { "content-type": JSON_TYPE } };
 /** Never throws. After it, the draft can no longer be changed. */
 export function finish(draft: Draft): Response {
   const { exchange } = draft;
-  exchange.status = draft.status;
+  const { status } = draft;
   // The server has answered already, so nobody will read a body.
-  if (exchange.state === "detached") draft.withdraw();
+  if (exchange.detached) draft.withdraw();
   const response = toResponse(draft);
   draft.left = true;
-  if (exchange.state !== "sending" && exchange.state !== "upgraded") exchange.move("end");
+  exchange.handOver(status);
   return response;
 }
 
@@ -64,7 +64,7 @@ function shortcut(draft: Draft): Response | undefined {
   if (whole) {
     if (status !== whole.status) return undefined;
     if (heldBody(whole) !== undefined) return whole;
-    const isFollowed = exchange.native || exchange.keeper !== undefined || exchange.observed;
+    const isFollowed = exchange.native || exchange.keeper !== undefined || exchange.life.observed;
     return isFollowed || whole.url !== "" ? undefined : whole;
   }
   if (status !== 200 || typeof body !== "string") return undefined;

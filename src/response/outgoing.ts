@@ -14,8 +14,11 @@ const END: Read = { done: true, value: undefined };
 /** Hands over a body that the server reads by itself. Only the server can tell of its end. */
 export function sendUnwatched(exchange: Exchange): void {
   if (!exchange.native && !exchange.keeper) return;
-  exchange.move("send");
-  exchange.info?.completed?.then(() => exchange.move("end"), () => exchange.move("leave"));
+  exchange.life.move("send");
+  exchange.info?.completed?.then(
+    () => exchange.life.move("end"),
+    () => exchange.life.move("leave"),
+  );
 }
 
 /** The stream to give to the server. */
@@ -23,13 +26,13 @@ export function sendStream(draft: Draft, body: Streamable): ReadableStream<Bytes
   const { exchange } = draft;
   const endless = draft.header("content-type")?.startsWith(EVENT_STREAM) ?? false;
   // Left alone, the stream of a file, of `fetch` or of bytes never passes through JavaScript.
-  if (draft.unpacked && !endless && !exchange.observed) {
+  if (draft.unpacked && !endless && !exchange.life.observed) {
     sendUnwatched(exchange);
     return body as ReadableStream<Bytes>;
   }
   exchange.preserve();
   const outgoing = new Outgoing(exchange, body, endless, Number(draft.header("content-length")));
-  exchange.move("send", outgoing);
+  exchange.life.move("send", outgoing);
   return byteStream(outgoing);
 }
 
@@ -49,7 +52,7 @@ class Outgoing implements Source<Bytes>, Stopper {
     this.#owed = length;
     const onCompleted = (): void => {
       this.cancel();
-      exchange.move("end");
+      exchange.life.move("end");
     };
     if (exchange.native) exchange.info!.completed!.then(onCompleted, onCompleted);
   }
@@ -76,27 +79,29 @@ class Outgoing implements Source<Bytes>, Stopper {
   }
 
   #report(error: unknown): void {
-    if (!this.#exchange.isAbort(error)) this.#exchange.report("the streamed body failed", error);
+    if (!this.#exchange.life.isAbort(error)) {
+      this.#exchange.report("the streamed body failed", error);
+    }
   }
 
   /** `Deno.serve` says when the last bytes are out. Elsewhere this is as much as can be known. */
   #end(ending: Promise<Read>): Promise<Read> {
     ending.catch(() => {});
     this.#ending ??= ending;
-    if (!this.#exchange.native) this.#exchange.move("end");
+    if (!this.#exchange.native) this.#exchange.life.move("end");
     return this.#ending;
   }
 
   /** The server reads no further. Unless it has the whole body, that is since the client left. */
   cancel(): void {
     if (this.#ending) return;
-    if (this.#owed !== 0) this.#exchange.move("leave");
+    if (this.#owed !== 0) this.#exchange.life.move("leave");
     this.#interrupt(Promise.resolve(END));
   }
 
   stop(error?: Error): void {
     if (this.#ending) return;
-    this.#exchange.abort(new DOMException("The server is closing", "AbortError"));
+    this.#exchange.life.abort(new DOMException("The server is closing", "AbortError"));
     const cut = new Error("The server closed before the body was complete");
     this.#interrupt(error ? Promise.reject(cut) : Promise.resolve(END));
   }

@@ -55,11 +55,14 @@ export function giveRefusal(exchange: Exchange, draft: Draft, refusal: Reply): v
 /** As `draft.giveValue`, but `errorBody` shapes the module's own two replies. */
 export function giveAny(exchange: Exchange, draft: Draft, value: unknown): void {
   draft.giveValue(value);
+  if (value === NotFound || value === MethodNotAllowed) shapeReply(exchange, draft, value as Reply);
+}
+
+function shapeReply(exchange: Exchange, draft: Draft, reply: Reply): void {
   const { errorBody } = exchange.place.settings;
-  if (!errorBody || (value !== NotFound && value !== MethodNotAllowed)) return;
-  const { status, body } = value as Reply;
-  const problem = problemOf(new HttpError(status, String(body)));
-  giveShaped(draft, problem, errorBody, () => draft.giveValue(value));
+  if (!errorBody) return;
+  const problem = problemOf(new HttpError(reply.status, String(reply.body)));
+  giveShaped(draft, problem, errorBody, () => draft.giveValue(reply));
 }
 
 /** Text, or a problem document (RFC 9457) if the client prefers JSON. */

@@ -45,7 +45,7 @@ export function prepareUpgrade(
   atLeast(0, "idleTimeout", idleTimeout);
   const offered = exchange.headers.get("sec-websocket-protocol")?.split(/[ \t]*,[ \t]*/) ?? [];
   return new Upgrade(() => {
-    if (exchange.state !== "running") return new Response(null, { status: 499 });
+    if (exchange.life.state !== "running") return new Response(null, { status: 499 });
     exchange.preserve();
     const { socket, response } = upgradeToWebSocket(exchange.request, idleTimeout);
     if (protocol && offered.includes(protocol)) {
@@ -100,11 +100,11 @@ function attend(exchange: Exchange, socket: WebSocket, onOpen: OnOpen): void {
     stopped = true;
     if (opened) close(1001, "The server is shutting down");
   };
-  exchange.move("upgrade", { endless: true, stop });
+  exchange.life.move("upgrade", { endless: true, stop });
 
   const leave = (): void => {
     clearTimeout(timer);
-    exchange.move("leave");
+    exchange.life.move("leave");
   };
   // If the client has just left, Deno fires no event at all.
   const timer = inBackground(setTimeout(leave, OPEN_MS));

@@ -90,7 +90,10 @@ function answerLater(draft: Draft, pending: Pending): Promise<Response> {
       giveLastResort(draft, error);
       deliver();
     };
-    exchange.wait({ endless: false, stop: (error) => resolve(answerInstead(exchange, error)) });
+    exchange.life.wait({
+      endless: false,
+      stop: (error) => resolve(answerInstead(exchange, error)),
+    });
     if (pending) pending.then(deliver, deliverLastResort);
     else deliver();
   });
@@ -103,7 +106,7 @@ function answerInstead(exchange: Exchange, error: Error | undefined): Response {
   draft.status = 499;
   if (error) giveFailure(exchange, draft, error);
   const response = toResponse(draft);
-  exchange.move("detach");
+  exchange.life.move("detach");
   return response;
 }
 

@@ -36,7 +36,7 @@ export function reportThrow(exchange: Exchange, step: Step, error: unknown): voi
   const problem = `failed in ${(step.entry ?? exchange.place).label}`;
   try {
     if (error instanceof HttpError && (error.status < 500 || error.cause === undefined)) return;
-    if (exchange.isAbort(error)) return;
+    if (exchange.life.isAbort(error)) return;
     exchange.span?.recordException(error instanceof Error ? error : String(error));
   } catch {
     // Some values throw when they are merely looked at. The report copes with those.

@@ -108,9 +108,19 @@ class Turn {
 
   /** Gives control back to this handler once the later ones have finished. */
   #follow(rest: Pending): Promise<void> {
-    if (rest) this.#rest = rest.then(() => this.#resume());
-    else this.#resume();
-    return this.#rest ?? DONE;
+    if (rest) return this.#resumeAfter(rest);
+    this.#resume();
+    return DONE;
+  }
+
+  // A function that makes a closure pays for it on every call, so those that do stand apart.
+  #resumeAfter(rest: Promise<void>): Promise<void> {
+    this.#rest = rest.then(() => this.#resume());
+    return this.#rest;
+  }
+
+  #endAfter(rest: Promise<void>, outcome: unknown, threw: boolean): Promise<void> {
+    return rest.then(() => this.end(outcome, threw));
   }
 
   /** Runs the later handlers on a `res` of their own, which is cut off if `signal` aborts first. */
@@ -122,7 +132,7 @@ class Turn {
     return rest && new Promise((resolve) => {
       const giveUp = (): void => {
         res[DETACH]();
-        exchange.abort(signal.reason);
+        exchange.life.abort(signal.reason);
         resolve(this.#fail(signal.reason));
       };
       if (signal.aborted) return giveUp();
@@ -135,9 +145,13 @@ class Turn {
   }
 
   #resume(): void {
-    const exchange = this.#req[INSIDE];
     this.#rest = undefined;
     this.#sends = this.#res[INSIDE].sends;
+    if (this.#params !== NO_PARAMS || this.#signer !== undefined) this.#restoreView();
+  }
+
+  #restoreView(): void {
+    const exchange = this.#req[INSIDE];
     const params = this.#params === NO_PARAMS ? exchange.params : this.#params;
     const signer = this.#signer ?? exchange.signer;
     if (params === exchange.params && signer === exchange.signer) return;
@@ -176,7 +190,7 @@ class Turn {
   /** `outcome` is what the handler returned or threw. */
   end(outcome: unknown, threw: boolean): Pending {
     this.#ended = true;
-    if (this.#rest) return this.#rest.then(() => this.end(outcome, threw));
+    if (this.#rest) return this.#endAfter(this.#rest, outcome, threw);
     if (this.#answerersView) Object.assign(this.#req[INSIDE], this.#answerersView);
     if (threw) return this.#fail(outcome);
     const draft = this.#res[INSIDE];
@@ -186,7 +200,11 @@ class Turn {
       return this.#fail(error);
     }
     draft.settle();
-    return draft.pending?.catch((error) => this.#fail(error));
+    return draft.pending && this.#failIf(draft.pending);
+  }
+
+  #failIf(pending: Promise<void>): Promise<void> {
+    return pending.catch((error) => this.#fail(error));
   }
 
   #takeAsAnswer(result: unknown): void {

@@ -35,7 +35,9 @@ export function ask(
 ): Response | Promise<Response> {
   if (isRouter(app)) return dispatch(app[INSIDE], request, info, inFlight);
   const answer = app.fetch(request, info);
-  return answer instanceof Promise ? follow(new Life(request, false, inFlight), answer) : answer;
+  if (!(answer instanceof Promise)) return answer;
+  // Such an app has no listeners on its life, so there is nothing to report.
+  return follow(new Life({ request, native: false, keeper: inFlight, report() {} }), answer);
 }
 
 /** Lets go of a client that has left, so that an app which never answers holds no connection. */
