@@ -6,7 +6,7 @@ import { covering, shapesOf } from "./cover.ts";
 import { type Entry, HOST_CHECK } from "./flatten.ts";
 import { mayPassOn } from "./handler.ts";
 import { fits } from "./match.ts";
-import type { PathPart, Pattern } from "./pattern.ts";
+import type { Part, Pattern } from "./pattern.ts";
 import { type Node, Tree } from "./tree.ts";
 
 export function check(entries: readonly Entry[]): string[] {
@@ -62,7 +62,7 @@ function idleMiddleware(entries: readonly Entry[]): Set<Entry> {
 /** Whether some path may match both `prefix` and a route at or below `node`. */
 function reaches(node: Node<Entry> | undefined, prefix: Pattern, depth: number): boolean {
   if (!node) return false;
-  const part: PathPart | undefined = prefix.parts[depth];
+  const part: Part | undefined = prefix.parts[depth];
   const lead = part === undefined && prefix.tail.kind === "rest" ? prefix.tail.lead : "";
   if (part === undefined && lead === "") return true;
   const shares = ({ pattern: { tail } }: Entry): boolean =>

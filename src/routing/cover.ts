@@ -3,18 +3,17 @@
 import { paramsIn } from "../protocol/pattern.ts";
 import { joinPath } from "../protocol/target.ts";
 import { fits } from "./match.ts";
-import type { Dynamic, PathPart, Pattern, Span, Tail } from "./pattern.ts";
+import type { Dynamic, Part, Pattern, Span, Tail } from "./pattern.ts";
 import { type Node, type Placed, spellings } from "./tree.ts";
 
 /** Some of the paths of a route: fixed parts, and perhaps an open end. */
 export interface Shape {
-  readonly parts: readonly PathPart[];
+  readonly parts: readonly Part[];
   readonly end?: Tail & { kind: "rest" | "regexp" };
 }
 
 const ANY_SEGMENT: Dynamic = {
   segment: [{ name: "*" }],
-  name: "*",
   names: ["*"],
   split: undefined,
 };
@@ -27,7 +26,7 @@ export function shapesOf(pattern: Pattern): Shape[] {
   if (tail.kind === "rest" || tail.kind === "regexp") return [{ parts, end: tail }];
   if (tail.kind !== "span") return spellings(pattern).map((parts) => ({ parts }));
   return SPAN_LENGTHS.flatMap((length) => {
-    const whole = [...parts, ...Array<PathPart>(length).fill(ANY_SEGMENT), ...tail.parts];
+    const whole = [...parts, ...Array<Part>(length).fill(ANY_SEGMENT), ...tail.parts];
     return pattern.loose ? [{ parts: whole }, { parts: [...whole, ""] }] : [{ parts: whole }];
   });
 }
@@ -70,18 +69,18 @@ function covers(outer: Pattern, { parts, end }: Shape): boolean {
   }
 }
 
-function spanCovers({ parts, open }: Span, rest: readonly PathPart[], loose: boolean): boolean {
+function spanCovers({ parts, open }: Span, rest: readonly Part[], loose: boolean): boolean {
   if (open) return rest.some((_part, index) => coverAt(parts, rest, index + 1));
   const end = rest.length - parts.length - (loose && rest.at(-1) === "" ? 1 : 0);
   return end > 0 && !rest.slice(0, end).includes("") && coverAt(parts, rest, end);
 }
 
-function coverAt(outer: readonly PathPart[], inner: readonly PathPart[], at: number): boolean {
+function coverAt(outer: readonly Part[], inner: readonly Part[], at: number): boolean {
   return at + outer.length <= inner.length &&
     outer.every((part, index) => partCovers(part, inner[at + index]));
 }
 
-function partCovers(outer: PathPart, inner: PathPart): boolean {
+function partCovers(outer: Part, inner: Part): boolean {
   if (typeof inner === "string") return fits(outer, inner);
   if (typeof outer === "string") return false;
   if (paramsIn([outer.segment]).some((param) => param.constraint !== undefined)) {

@@ -2,7 +2,7 @@
 
 import { emptyRecord } from "../exchange/exchange.ts";
 import { joinPath } from "../protocol/target.ts";
-import type { PathPart, Pattern, Span } from "./pattern.ts";
+import type { Part, Pattern, Span } from "./pattern.ts";
 
 type Params = Record<string, string>;
 type Segments = readonly string[];
@@ -35,7 +35,7 @@ export function matches(pattern: Pattern, segments: Segments, params?: Params): 
 }
 
 /** Whether one segment of a path fits one part of a pattern. */
-export function fits(part: PathPart, segment: string | undefined, params?: Params): boolean {
+export function fits(part: Part, segment: string | undefined, params?: Params): boolean {
   if (typeof part === "string") return segment === part;
   if (!segment) return false;
   if (!part.split) {
@@ -48,7 +48,7 @@ export function fits(part: PathPart, segment: string | undefined, params?: Param
 }
 
 function allFit(
-  parts: readonly PathPart[],
+  parts: readonly Part[],
   segments: Segments,
   at: number,
   params?: Params,

@@ -9,23 +9,19 @@ import { adviceFor, hintFor } from "./spelling.ts";
 /** A segment with params. */
 export interface Dynamic {
   readonly segment: Segment;
-  readonly name: string;
   readonly names: readonly string[];
   /** `undefined` for a plain `:name`, which takes any segment but an empty one. */
   readonly split: Splitter | undefined;
 }
 
 /** @internal A literal segment, decoded, or one with params. */
-export type PathPart = string | Dynamic;
-
-/** @internal What `openApi` reads of a part. */
-export type Part = string | { readonly name: string };
+export type Part = string | Dynamic;
 
 /** What may follow the fixed segments. */
 export type Tail =
   | { readonly kind: "none" }
   /** `/:a?/:b?` */
-  | { readonly kind: "optional"; readonly name: string; readonly parts: readonly Dynamic[] }
+  | { readonly kind: "optional"; readonly parts: readonly Dynamic[] }
   /** `/lead*name`. The prefix of a `use` is one with no name, which captures nothing. */
   | { readonly kind: "rest"; readonly lead: string; readonly name: string | undefined }
   | Span
@@ -35,7 +31,7 @@ export type Tail =
 export interface Span {
   readonly kind: "span";
   readonly name: string;
-  readonly parts: readonly PathPart[];
+  readonly parts: readonly Part[];
   /** Whether anything may follow, as it may in the prefix of a `use`. */
   readonly open: boolean;
 }
@@ -43,7 +39,7 @@ export interface Span {
 export interface Pattern {
   /** As it was written, with the prefixes of its mounts. */
   readonly text: string;
-  readonly parts: readonly PathPart[];
+  readonly parts: readonly Part[];
   readonly tail: Tail;
   /** Whether a trailing slash is optional. The parts then have none. */
   readonly loose: boolean;
@@ -109,7 +105,7 @@ export function under(prefix: Pattern, pattern: Pattern, ignoreSlash: boolean): 
   // The "/" of a mounted router is the prefix itself, with or without a slash.
   const isMountRoot = pattern.text === "/" && prefix.parts.length > 0;
   const loose = ignoreSlash || isMountRoot;
-  let parts: readonly PathPart[] = [...prefix.parts, ...pattern.parts];
+  let parts: readonly Part[] = [...prefix.parts, ...pattern.parts];
   let { tail } = pattern;
   if (loose && tail.kind === "none") parts = withoutSlash(parts);
   if (loose && tail.kind === "span") tail = { ...tail, parts: withoutSlash(tail.parts) };
@@ -123,7 +119,7 @@ export function caseless(pattern: Pattern): Pattern {
   return { ...pattern, parts: pattern.parts.map(caselessPart), tail: caselessTail(pattern.tail) };
 }
 
-function caselessPart<Given extends PathPart>(part: Given): Given {
+function caselessPart<Given extends Part>(part: Given): Given {
   if (typeof part === "string") return part.toLowerCase() as Given;
   return part.split
     ? { ...part as Dynamic, split: splitterFor(part.segment, "iu") } as Given
@@ -143,7 +139,7 @@ function caselessTail(tail: Tail): Tail {
   }
 }
 
-function withoutSlash(parts: readonly PathPart[]): readonly PathPart[] {
+function withoutSlash(parts: readonly Part[]): readonly Part[] {
   return parts.at(-1) === "" ? parts.slice(0, -1) : parts;
 }
 
@@ -161,12 +157,12 @@ function isElastic(piece: string | Param): boolean {
 function tailOf(segments: readonly Segment[]): Tail {
   const [[lead], ...after] = segments;
   const [{ name, optional }] = paramsIn(segments);
-  if (optional) return { kind: "optional", name, parts: segments.map(dynamicOf) };
+  if (optional) return { kind: "optional", parts: segments.map(dynamicOf) };
   if (after.length > 0) return { kind: "span", name, parts: after.map(partOf), open: false };
   return { kind: "rest", lead: typeof lead === "string" ? lead : "", name };
 }
 
-function partOf(segment: Segment): PathPart {
+function partOf(segment: Segment): Part {
   return segment.every((piece) => typeof piece === "string")
     ? segment.join("")
     : dynamicOf(segment);
@@ -177,7 +173,6 @@ function dynamicOf(segment: Segment): Dynamic {
   const isPlain = segment.length === 1 && params[0].constraint === undefined;
   return {
     segment,
-    name: params[0].name,
     names: params.map((param) => param.name),
     split: isPlain ? undefined : splitterFor(segment),
   };

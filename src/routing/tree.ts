@@ -7,7 +7,7 @@
  */
 
 import { hashOf, type Literal, type Literals, literalsOf, lookUp, mix } from "./literals.ts";
-import type { PathPart, Pattern } from "./pattern.ts";
+import type { Part, Pattern } from "./pattern.ts";
 
 /** Something with a pattern, and a place in the order of registration. */
 export interface Placed {
@@ -44,13 +44,13 @@ export function needsTest({ parts, tail }: Pattern): boolean {
   return tail.kind === "rest" ? tail.lead !== "" : tail.kind !== "none";
 }
 
-function isChoosy(part: PathPart): boolean {
+function isChoosy(part: Part): boolean {
   return typeof part !== "string" && part.split !== undefined;
 }
 
 /** The fixed sequences of parts that a pattern with no open end stands for. */
-export function spellings({ parts, tail, loose }: Pattern): (readonly PathPart[])[] {
-  const all: (readonly PathPart[])[] = [];
+export function spellings({ parts, tail, loose }: Pattern): (readonly Part[])[] {
+  const all: (readonly Part[])[] = [];
   let fixed = parts;
   for (const part of tail.kind === "optional" ? tail.parts : []) {
     all.push(fixed, [...fixed, ""]);
@@ -97,7 +97,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
     }
   }
 
-  #nodeFor(parts: readonly PathPart[]): Node<Item> {
+  #nodeFor(parts: readonly Part[]): Node<Item> {
     let node = this.root;
     for (const part of parts) {
       let child = typeof part === "string" ? node.literals.get(part) : node.param;
