@@ -1,6 +1,7 @@
 // deno task bench [group…] [--save]. With --save, a full run rewrites the manual's figures.
 import { hasProgram, projectPath, run } from "../tests/support/process.ts";
 import { auth } from "./auth.ts";
+import { bundles, clientTypes } from "./bundles.ts";
 import { memory, startup, types } from "./footprint.ts";
 import { client, codecs, dispatch } from "./in-process.ts";
 import type { Row } from "./measure.ts";
@@ -29,7 +30,9 @@ const GROUPS = new Map(
     client,
     startup,
     memory,
+    bundles,
     types,
+    clientTypes,
   }),
 );
 

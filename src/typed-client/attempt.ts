@@ -57,15 +57,20 @@ export class Attempt {
   /** The body of `response`. Only the time spent waiting for a chunk counts as silence. */
   stream(response: Response): ReadableStream<Uint8Array> {
     const reader = (response.body ?? new Blob().stream()).getReader();
+    const cancel = (): void => {
+      this.#signal.removeEventListener("abort", cancel);
+      reader.cancel().catch(() => {});
+    };
     // A stand-in for `fetch` may not heed the signal.
-    const cancel = (): void => void reader.cancel().catch(() => {});
-    const read = () =>
+    this.#signal.addEventListener("abort", cancel);
+    const read = (): Promise<ReadableStreamReadResult<Uint8Array>> =>
       reader.read().catch((cause) => this.#fail(cause, "got a reply that was cut short"));
     const pull = async (controller: ReadableStreamDefaultController): Promise<void> => {
       try {
         const { done, value } = await this.#wait(read);
-        if (done) controller.close();
-        else controller.enqueue(value);
+        if (!done) return controller.enqueue(value);
+        controller.close();
+        cancel();
       } catch (error) {
         cancel();
         throw error;
