@@ -1,0 +1,16 @@
+import { Router, validate } from "@x/http";
+import { z } from "zod";
+import type { Store } from "../store/mod.ts";
+
+export function tagRoutes({ articles }: Store) {
+  return new Router().get(
+    "/",
+    validate({
+      summary: "List the tags in use, the most used first",
+      tags: ["Tags"],
+      response: z.object({ tags: z.array(z.string()) }),
+      checkResponse: true,
+    }),
+    () => ({ tags: articles.tags() }),
+  );
+}
