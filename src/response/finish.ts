@@ -6,6 +6,7 @@ import { heldBody } from "../runtime/inner.ts";
 import { makeResponse } from "../runtime/responses.ts";
 import { nameSpan } from "../runtime/telemetry.ts";
 import { failedUpgrade } from "../runtime/upgrade.ts";
+import { losesHeadLength } from "../runtime/version.ts";
 import { blobRange } from "./blob-range.ts";
 import { type Draft, TEXT, unlocked, Upgrade } from "./draft.ts";
 import { sendStream, sendUnwatched } from "./outgoing.ts";
@@ -133,16 +134,17 @@ function contentOf(draft: Draft): BodyInit | null {
 /** HEAD tells the length that GET would have, where that is known. */
 function contentOfHead(draft: Draft): BodyInit | null {
   const { body, fields, exchange } = draft;
-  if (body === null || body instanceof Upgrade) return null;
-  if (!isStream(body)) {
+  if (body instanceof Upgrade) return null;
+  if (body !== null && !isStream(body)) {
     const length = body instanceof Blob ? body.size : chunkBytes(body).length;
     fields.set("content-length", String(length));
-    return null;
   }
-  const unsized = exchange.info !== undefined && fields.get("content-length") === undefined;
+  const sized = fields.get("content-length") !== undefined;
+  const unsized = !sized && isStream(body) && exchange.info !== undefined;
   // Only Deno can tell the length of a `Response` without reading it. It sends no body.
   if (unsized && draft.unpacked && exchange.native) return unlocked(body as ReadableStream);
   draft.dropBody();
   // With no body at all, the server would claim a length of 0.
-  return unsized ? new ReadableStream({ start: (controller) => controller.close() }) : null;
+  const needsStream = unsized || (sized && losesHeadLength && exchange.native);
+  return needsStream ? new ReadableStream({ start: (controller) => controller.close() }) : null;
 }

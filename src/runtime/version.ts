@@ -25,6 +25,10 @@ export function isAtLeast(version: string): boolean {
   return isDeno && compare(Deno.version.deno, version) >= 0;
 }
 
+/** Deno 2.8.1 to 2.9.1 may answer HEAD with `Content-Length: 0` unless the body is a stream. */
+export const losesHeadLength: boolean = isDeno &&
+  /^2\.(?:8\.[1-9]|9\.[01]\b)/.test(Deno.version.deno);
+
 let warned = false;
 
 /** The warning for a Deno that is too old, the first time that it is asked for. */
