@@ -29,5 +29,5 @@ export function delay(name: string, value: number, least = 1): number {
 export function pemList(name: string, value: string | readonly string[] | undefined): string[] {
   const list = [value ?? []].flat();
   if (list.every((pem) => typeof pem === "string" && pem.includes("-----BEGIN"))) return list;
-  throw new TypeError(`${name} is PEM text, not a path: read it with Deno.readTextFile`);
+  throw new TypeError(`${name} is PEM text, not a path: read the file, and give its text`);
 }

@@ -81,7 +81,7 @@ function checkHandshake(exchange: Exchange, test: (origin: string) => unknown): 
   }
   if (!headers.has("sec-websocket-key")) throw new HttpError(400, "Sec-WebSocket-Key is missing");
   if (info?.connection || !isDeno) {
-    throw new HttpError(501, "A WebSocket needs Deno, and a server on Deno.serve");
+    throw new HttpError(501, "A WebSocket needs Deno, and a Server or `deno serve` to run on");
   }
 }
 
