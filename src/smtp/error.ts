@@ -1,3 +1,5 @@
+import { checkOptions } from "../base/known-options.ts";
+
 /** How far a delivery had come. */
 export type SmtpStage = "connect" | "tls" | "auth" | "sender" | "recipients" | "data";
 
@@ -19,6 +21,7 @@ export class SmtpError extends Error {
     options: { reply?: string; cause?: unknown } = {},
   ) {
     super(message, "cause" in options ? { cause: options.cause } : {});
+    checkOptions("SmtpError", options, { reply: "string|null!", cause: "any" });
     this.stage = stage;
     this.reply = options.reply;
     this.status = Number(options.reply?.match(/^\d{3}/)?.[0]) || undefined;

@@ -29,12 +29,12 @@ export interface UrlParts {
 
 const PARTS: OptionTypes<UrlParts> = {
   scheme: "string",
-  authority: "string",
-  user: "string",
-  password: "string",
+  authority: "string|null!",
+  user: "string|null!",
+  password: "string|null!",
   host: "string",
   port: "number|string",
-  path: "string",
+  path: "string|null!",
   query: "string|object",
   fragment: "string",
 };

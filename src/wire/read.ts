@@ -15,6 +15,7 @@ import {
   ResponseParser,
 } from "./head.ts";
 import { Input } from "./input.ts";
+import { checkUnlessRead } from "./options.ts";
 
 /** Options of {@linkcode readRequest} and {@linkcode readResponse}. */
 export interface ReadHeadOptions {
@@ -59,6 +60,7 @@ export interface WireResponse extends ResponseHead, WireMessage {
 }
 
 const TIMEOUT = 30_000;
+const HEAD_OPTIONS = { buffer: "object!", timeout: "number" };
 
 /** The next head, or `undefined` if the stream ends before it starts. */
 export async function nextHead<Head extends MessageHead>(
@@ -104,6 +106,7 @@ export async function readRequest(
   connection: Connection,
   options: ReadHeadOptions & { noQuery?: boolean } = {},
 ): Promise<RequestHead & WireMessage & Partial<WireRequest> | undefined> {
+  checkUnlessRead("readRequest", options, { ...HEAD_OPTIONS, noQuery: "boolean" });
   const request = await readHead(connection, RequestParser, options);
   if (!request || options.noQuery) return request;
   const [, route, queryString = ""] = /^([^?#]*)(?:\?([^#]*))?/.exec(request.path)!;
@@ -118,6 +121,7 @@ export async function readResponse(
   connection: Connection,
   options: ReadHeadOptions & { method?: string } = {},
 ): Promise<WireResponse | undefined> {
+  checkUnlessRead("readResponse", options, { ...HEAD_OPTIONS, method: "string|null!" });
   const response = await readHead(connection, ResponseParser, options);
   return response && { ...response, method: options.method?.toUpperCase() ?? "GET" };
 }
@@ -129,6 +133,7 @@ export function readBody(
   message: WireMessage,
   options: ReadBodyOptions = {},
 ): Promise<Uint8Array<ArrayBuffer> | null> {
+  checkUnlessRead("readBody", options, { maxBytes: "number", timeout: "number" });
   if (!bodies.has(message)) bodies.set(message, collect(message, options));
   return bodies.get(message)!;
 }

@@ -6,6 +6,7 @@ import { checkName, checkValue, TOKEN } from "../protocol/fields.ts";
 import { delay, show } from "../base/options.ts";
 import { asBytes, chunkBytes, open, type Streamable } from "../base/stream.ts";
 import { isBodiless } from "./body.ts";
+import { checkUnlessRead } from "./options.ts";
 import { mismatch, Output } from "./output.ts";
 
 /** What requests and responses that are to be sent share. */
@@ -44,12 +45,22 @@ export interface SendOptions {
   timeout?: number;
 }
 
+// `send` has its own error for a body.
+const MESSAGE = { headers: "object|array!", body: "any" };
+
 /** Writes a request. With no `Host` among its headers, it gets `localhost`. */
 export async function sendRequest(
   connection: Connection,
-  { method = "GET", path = "/", headers, body }: OutgoingRequest,
+  request: OutgoingRequest,
   options: SendOptions = {},
 ): Promise<void> {
+  checkUnlessRead("sendRequest's message", request, {
+    method: "string",
+    path: "string",
+    ...MESSAGE,
+  });
+  checkUnlessRead("sendRequest", options, { timeout: "number" });
+  const { method = "GET", path = "/", headers, body } = request;
   if (!TOKEN.test(method)) throw new TypeError(`${show(method)} is not a method`);
   if (!/^[!-~]+$/.test(path)) {
     throw new TypeError(`The path ${show(path)} must be ASCII with no space: percent-encode it`);
@@ -63,9 +74,16 @@ export async function sendRequest(
 /** Writes a response. To answer HEAD, give the `Content-Length` and no body. */
 export async function sendResponse(
   connection: Connection,
-  { status = 200, message = reasonPhrase(status, ""), headers, body }: OutgoingResponse,
+  response: OutgoingResponse,
   options: SendOptions = {},
 ): Promise<void> {
+  checkUnlessRead("sendResponse's message", response, {
+    status: "number",
+    message: "string",
+    ...MESSAGE,
+  });
+  checkUnlessRead("sendResponse", options, { timeout: "number" });
+  const { status = 200, message = reasonPhrase(status, ""), headers, body } = response;
   if (!Number.isInteger(status) || status < 100 || status > 999) {
     throw new RangeError(`A status must be a whole number from 100 to 999, not ${show(status)}`);
   }

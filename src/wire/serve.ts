@@ -57,7 +57,7 @@ export async function serveConnection(
   checkOptions("serveConnection", options, {
     headTimeout: "number",
     writeTimeout: "number",
-    signal: "object",
+    signal: "object|null!",
   });
   const { headTimeout = 10_000, writeTimeout = 30_000, signal } = options;
   const link: Link = {

@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
-import { SmtpClient } from "@x/http/smtp";
+import { SmtpClient, SmtpError } from "@x/http/smtp";
 import * as fc from "fast-check";
 import { parseAddresses } from "../../src/smtp/addresses.ts";
 import { seeded, textOf } from "../support/property.ts";
@@ -105,4 +105,9 @@ Deno.test("an unknown option is reported once, with the nearest", async () => {
   }
   assertEquals(reports.length, 3);
   assertMatch(reports.join(), /"timeOut".*"timeout".*"file".*"files".*"fileName".*"filename"/);
+});
+
+Deno.test("an SmtpError whose reply is not text is an error that names the option", () => {
+  const make = () => new SmtpError("data", "Refused", { reply: 550 as never });
+  assertThrows(make, TypeError, "The option reply of SmtpError");
 });

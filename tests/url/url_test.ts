@@ -181,3 +181,11 @@ systemTest("download gives the text, and remembers the status", async () => {
   await assertRejects(() => bad.download(), ClientError, "404");
   assertEquals(bad.getStatus(), 404);
 });
+
+Deno.test("a part of a type that cannot work is an error that names it, and null is no part", () => {
+  const url = new Url("http://u:p@a.test/b");
+  for (const name of ["authority", "user", "password", "path"]) {
+    assertThrows(() => url.with({ [name]: 7 }), TypeError, `The option ${name} of Url`);
+    assertEquals(url.with({ [name]: null }).url, url.url);
+  }
+});

@@ -9,6 +9,7 @@ import {
   readResponse,
   sendRequest,
   sendResponse,
+  serveConnection,
   STATUS_MESSAGES,
   WireError,
 } from "@x/http/wire";
@@ -16,6 +17,7 @@ import { decode, encode, latin1Bytes, serve } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
 import { scripted } from "../support/pipe.ts";
 import { mutated, seeded } from "../support/property.ts";
+import { consoleReports } from "../support/reports.ts";
 
 const SIZED =
   "POST /a?b&c=1+2 HTTP/1.1\r\nHost: a\r\nX-A: 1\r\nx-a: \xe9 \r\nContent-Length: 2\r\n\r\nhi";
@@ -163,3 +165,47 @@ systemTest(
     }
   },
 );
+
+Deno.test("each read and send reports an unknown option once, with the nearest", async () => {
+  using reports = consoleReports();
+  const wrong = (name: string) => ({ [name]: 1 });
+  for (let round = 0; round < 2; round++) {
+    const request = await readRequest(scripted([SIZED]), wrong("noquery"));
+    await readBody(request!, wrong("maxSize"));
+    await readResponse(scripted([]), wrong("methods"));
+    await sendRequest(scripted([]), wrong("pathname"), wrong("timeOut"));
+    await sendResponse(scripted([]), wrong("statusCode"), wrong("timeOut"));
+  }
+  const gist = (line: string) => line.replace(/ has no option .* The nearest is/, ":");
+  assertEquals(reports.lines.map(gist), [
+    'readRequest: "noQuery"',
+    'readBody: "maxBytes"',
+    'readResponse: "method"',
+    `sendRequest's message: "path"`,
+    'sendRequest: "timeout"',
+    `sendResponse's message: "status"`,
+    'sendResponse: "timeout"',
+  ]);
+});
+
+Deno.test("a message that was read is sent on, or given to the next read, with no report", async () => {
+  using reports = consoleReports();
+  const connection = scripted([SIZED + SIZED]);
+  const first = (await readRequest(connection))!;
+  await sendRequest(connection, { ...first, body: await readBody(first) });
+  assertEquals((await readRequest(connection, first))?.route, "/a");
+  assertEquals(reports.lines, []);
+});
+
+Deno.test("an option of a type that cannot work is an error that names it", async () => {
+  const wrong = (name: string) => ({ [name]: 7 });
+  const attempts = {
+    buffer: () => readRequest(scripted([SIZED]), wrong("buffer")),
+    method: () => readResponse(scripted([]), wrong("method")),
+    headers: () => sendResponse(scripted([]), wrong("headers")),
+    signal: () => serveConnection(scripted([]), new Router(), wrong("signal")),
+  };
+  for (const [name, attempt] of Object.entries(attempts)) {
+    await assertRejects(attempt, TypeError, `The option ${name} of`);
+  }
+});
