@@ -5,22 +5,31 @@ import {
   type Handler,
   http,
   parseCookies,
+  type PartsOptions,
+  proxy,
   queryDecodeAll,
   rateLimit,
   Router,
   Url,
 } from "@x/http";
+import { jwt, type JwtOptions, signJwt } from "@x/http/jwt";
+import { session } from "@x/http/session";
+import { typedClient } from "@x/http/typed-client";
 import { readBody, readRequest, WireError } from "@x/http/wire";
 import { parseChallenges } from "../../src/client/auth.ts";
+import { readingsOf } from "../../src/middleware/proxy/readings.ts";
 import { parseRanges } from "../../src/protocol/ranges.ts";
 import { tempFolder } from "../support/files.ts";
 import { ask, encode, requestFor, serve, through } from "../support/http.ts";
 import { scripted } from "../support/pipe.ts";
+import { quietRooms } from "../support/rooms.ts";
 import { connect, rawRequest, rawServer } from "../support/socket.ts";
 
 const FORM = { "content-type": "application/x-www-form-urlencoded" };
 const MULTIPART = { "content-type": "multipart/form-data; boundary=b" };
 const PART = "--b\r\nContent-Disposition: form-data; name=a\r\n\r\n1\r\n";
+const FILE_HEAD = '--b\r\nContent-Disposition: form-data; name=a; filename="a"\r\n\r\n';
+const SECRET = "s".repeat(32);
 const CHUNKED = "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n";
 
 const list = (count: number, item: (n: number) => string, separator = "") =>
@@ -35,9 +44,45 @@ const refusal = (error: unknown) =>
 const wire = (pieces: string[]) =>
   readRequest(scripted(pieces)).then((request) => readBody(request!)).catch(refusal);
 
-function endless(text = "a") {
-  const chunk = encode(text.repeat(65536));
-  return new ReadableStream({ pull: (controller) => controller.enqueue(chunk) });
+function endless(opening = "") {
+  const chunk = encode("a".repeat(65536));
+  return new ReadableStream({
+    start: (controller) => opening && controller.enqueue(encode(opening)),
+    pull: (controller) => controller.enqueue(chunk),
+  });
+}
+
+/** Skips every part of `body`, and gives the answer. */
+function upload(body: BodyInit, options?: PartsOptions) {
+  const skipAll: Handler = async (req) => (await Array.fromAsync(req.parts(options))).length;
+  return answerOf(skipAll, { body, headers: MULTIPART });
+}
+
+/** The status, if the answer names `limit`. Several limits share each status. */
+async function refusedFor(limit: string, answer: ReturnType<typeof ask>) {
+  const { status, text } = await answer;
+  return text.includes(limit) ? status : text;
+}
+
+async function withToken(options: JwtOptions, claims: object) {
+  const keys = await crypto.subtle.generateKey("Ed25519", false, [
+    "sign",
+    "verify",
+  ]) as CryptoKeyPair;
+  const key = options.jwks ? { privateKey: keys.privateKey } : { secret: SECRET };
+  const headers = { authorization: `Bearer ${await signJwt(claims, key)}` };
+  const reports: string[] = [];
+  const log = (message: string) => reports.push(message);
+  const { status } = await ask(new Router({ log }).get("/", jwt(options), "a"), "/", { headers });
+  return { status, reports };
+}
+
+function savingInSession(value: unknown) {
+  const router = new Router({ log() {} }).use(session({ secret: SECRET })).get("/", (req) => {
+    req.state.session.data.value = value;
+    return "a";
+  });
+  return ask(router, "/").then(({ status }) => status);
 }
 
 function tableOf(count: number) {
@@ -74,6 +119,58 @@ const LIMITS: [name: string, expected: unknown, attempt: () => unknown][] = [
         headers: MULTIPART,
       }),
   ],
+  ["an endless file", 413, () => refusedFor(`${2 ** 24}`, upload(endless(FILE_HEAD)))],
+  [
+    "an endless file, with room for 1 GiB",
+    413,
+    () => refusedFor(`${2 ** 30}`, upload(endless(FILE_HEAD), { maxFileSize: 2 ** 30 })),
+  ],
+  [
+    "an endless field, with room for files",
+    413,
+    () => refusedFor("fields", upload(endless(PART), { maxFileSize: 2 ** 30 })),
+  ],
+  [
+    "files of an upload",
+    413,
+    () => refusedFor("more files", upload(`${FILE_HEAD}1\r\n`.repeat(101) + "--b--")),
+  ],
+  ["parts of an upload", 413, () => refusedFor("100000", upload(`${PART.repeat(100_001)}--b--`))],
+  ["blanks after a boundary", 400, () => refusedFor("blanks", upload(`--b${" ".repeat(1e6)}`))],
+  ["an endless body for a mounted app", 413, async () => {
+    const app = async (request: Request) => new Response(await request.bytes());
+    return (await ask(new Router().mount("/", app), "/", { body: endless() })).status;
+  }],
+  ["readings of a proxied path", 400, () => {
+    const router = new Router().use(proxy("http://127.0.0.1:1"));
+    return refusedFor("too many ways", ask(router, "/a;b//c%2Fd./e%5Cf%20/%2561".repeat(2000)));
+  }],
+  [
+    "a token",
+    401,
+    async () => (await withToken({ secret: SECRET }, { sub: "a".repeat(16_384) })).status,
+  ],
+  ["an endless key set", 503, async () => {
+    await using issuer = serve(() => endless());
+    const { status, reports } = await withToken(
+      { jwks: issuer.url, issuer: "a", audience: "a" },
+      {},
+    );
+    return reports.join().includes(`${2 ** 20} bytes`) ? status : reports;
+  }],
+  ["a session in a cookie", 500, () => savingInSession("a".repeat(3100))],
+  [
+    "the depth of a session",
+    500,
+    () => savingInSession(JSON.parse("[".repeat(65) + "]".repeat(65))),
+  ],
+  ["1 GiB for a member of a room who reads nothing", 0, async () => {
+    await using rooms = quietRooms();
+    rooms.events("0");
+    const message = "a".repeat(2 ** 18);
+    for (let sent = 0; sent < 4096; sent++) await rooms.publish(`${sent % 8}`, message);
+    return rooms.count("0");
+  }],
   [
     "a cookie to set",
     500,
@@ -107,6 +204,12 @@ const LIMITS: [name: string, expected: unknown, attempt: () => unknown][] = [
     () =>
       http("GET", "http://a.test", { fetch: () => new Response(endless()) }).bytes().catch(refusal),
   ],
+  ["an endless reply to the light client", "too-large", () => {
+    const router = new Router().get("/", () => endless());
+    return typedClient<typeof router>("http://a.test", { fetch: router.fetch }).get("/").catch(
+      refusal,
+    );
+  }],
   ["an endless event", "too-large", () => {
     const fetch = () =>
       new Response(endless(), { headers: { "content-type": "text/event-stream" } });
@@ -153,6 +256,20 @@ const GROWTH: Record<string, [size: number, prepare: (size: number) => () => unk
     (size) =>
       ask.bind(null, new Router().get("*", (req) => req.url + req.path), "/a/../%62".repeat(size)),
   ],
+  "parts of an upload": [1000, (size) => upload.bind(null, `${PART.repeat(size)}--b--`, {})],
+  "near misses of a boundary": [
+    6000,
+    (size) => upload.bind(null, `${FILE_HEAD}${"\r\n--bx".repeat(size)}\r\n--b--`, {}),
+  ],
+  "params inside a segment": [
+    6000,
+    (size) => ask.bind(null, new Router().get("/:a-:b-:c.json", "a"), `/${"-".repeat(size)}`),
+  ],
+  "segments of a wildcard before the end": [
+    600,
+    (size) => ask.bind(null, new Router().get("/*path/a/b", "a"), "/a".repeat(size)),
+  ],
+  "readings of a proxied path": [600, (size) => readingsOf.bind(null, "/a;b//c".repeat(size))],
   "ranges": [
     600,
     (size) => parseRanges.bind(null, `bytes=${list(size, (n) => `${n}-${n + 1}`, ",")}`, 1e6),
