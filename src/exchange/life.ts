@@ -136,8 +136,13 @@ export class Life {
   /** Whether `error` is only the echo of an abort, and so not worth a report. */
   isAbort(error: unknown): boolean {
     const signal = this.#abort?.signal;
-    if (!signal?.aborted || !(error instanceof Error)) return false;
-    return error === signal.reason || error.cause === signal.reason;
+    if (!signal?.aborted) return false;
+    try {
+      return error instanceof Error && (error === signal.reason || error.cause === signal.reason);
+    } catch {
+      // A value that throws when it is merely looked at is worth a report.
+      return false;
+    }
   }
 
   onFinish(callback: () => unknown): void {

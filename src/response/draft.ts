@@ -169,6 +169,8 @@ export class Draft {
   defer(pending: Promise<void>): void {
     this.sends++;
     this.pending = pending;
+    // The handler may be busy until after it fails, or another answer may take its place.
+    pending.catch(() => {});
   }
 
   /** Called when a handler has finished: the `ETag` that it set is not for a later answer. */

@@ -10,7 +10,7 @@ import { losesHeadLength } from "../runtime/version.ts";
 import { blobRange } from "./blob-range.ts";
 import { type Draft, TEXT, unlocked, Upgrade } from "./draft.ts";
 import { sendStream, sendUnwatched } from "./outgoing.ts";
-import { dropLifetime, giveFailure, giveLastResort } from "./problem.ts";
+import { dropLifetime, giveFailureAtOnce, giveLastResort } from "./problem.ts";
 
 const AS_JSON: ResponseInit = { headers: { "content-type": JSON_TYPE } };
 
@@ -39,18 +39,14 @@ export function toResponse(draft: Draft): Response {
     return shortcut(draft) ?? build(draft);
   } catch (error) {
     exchange.report("the answer could not be sent", error);
+    if (exchange.upgradedByHand) return draft.switched ?? failedUpgrade();
     return buildFailure(draft, error);
   }
 }
 
 function buildFailure(draft: Draft, error: unknown): Response {
   try {
-    const { settings } = draft.exchange.place;
-    giveFailure(draft.exchange, draft, error);
-    // There is no time left to wait for `errorBody`.
-    if (draft.pending) {
-      giveFailure(draft.exchange, draft, error, { ...settings, errorBody: undefined });
-    }
+    giveFailureAtOnce(draft, error);
     return build(draft);
   } catch (another) {
     giveLastResort(draft, another);

@@ -45,6 +45,14 @@ export function giveFailure(
   else giveUsual();
 }
 
+/** As `giveFailure`, when there is no time left to wait for an async `errorBody`. */
+export function giveFailureAtOnce(draft: Draft, error: unknown): void {
+  const { exchange } = draft;
+  giveFailure(exchange, draft, error);
+  if (!draft.pending) return;
+  giveFailure(exchange, draft, error, { ...exchange.place.settings, errorBody: undefined });
+}
+
 /** Answers with `NotFound` or `MethodNotAllowed`, where the module itself has chosen that. */
 export function giveRefusal(exchange: Exchange, draft: Draft, refusal: Reply): void {
   draft.reset();
@@ -98,7 +106,10 @@ function giveShaped(
   giveUsual: () => void,
 ): void {
   const { exchange } = draft;
+  let pending: Promise<void> | undefined;
+  const isReplaced = (): boolean => pending !== undefined && draft.pending !== pending;
   const give = (body: unknown): void => {
+    if (isReplaced()) return;
     if (body === undefined) return giveUsual();
     draft.giveValue(body);
     // A `Response` that names no status has 200, which no error is meant to have.
@@ -106,12 +117,13 @@ function giveShaped(
   };
   const fail = (error: unknown): void => {
     exchange.report("errorBody failed", error);
-    giveUsual();
+    if (!isReplaced()) giveUsual();
   };
   try {
     const body = errorBody(problem, exchange.req as never);
-    if (body instanceof Promise) draft.defer(body.then(give).catch(fail));
-    else give(body);
+    if (!(body instanceof Promise)) return give(body);
+    pending = body.then(give).catch(fail);
+    draft.defer(pending);
   } catch (error) {
     fail(error);
   }

@@ -66,7 +66,5 @@ export function giveFile(
       draft.fields.set("content-disposition", disposition, true);
     }
   });
-  // The handler may be busy until after this fails. The chain awaits it then.
-  pending.catch(() => {});
   draft.defer(pending);
 }

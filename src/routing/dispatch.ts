@@ -9,7 +9,7 @@ import { parseTarget } from "../protocol/target.ts";
 import { HttpRequest } from "../request/request.ts";
 import { Draft } from "../response/draft.ts";
 import { finish, toResponse } from "../response/finish.ts";
-import { giveFailure, giveLastResort } from "../response/problem.ts";
+import { giveFailure, giveFailureAtOnce, giveLastResort } from "../response/problem.ts";
 import { HttpResponse } from "../response/response.ts";
 import { activeSpan, telemetryIsOn } from "../runtime/telemetry.ts";
 import { annotationsOf } from "./annotations.ts";
@@ -104,7 +104,7 @@ function answerInstead(exchange: Exchange, error: Error | undefined): Response {
   const draft = new Draft(exchange);
   exchange.preserveBody();
   draft.status = 499;
-  if (error) giveFailure(exchange, draft, error);
+  if (error) giveFailureAtOnce(draft, error);
   const response = toResponse(draft);
   exchange.life.move("detach");
   return response;

@@ -163,8 +163,9 @@ class Turn {
   /** Ends the turn when an async handler settles. */
   await(result: PromiseLike<unknown>): Promise<void> {
     const draft = this.#res[INSIDE];
+    const settled = Promise.resolve(result);
     if (this.#passed) {
-      return Promise.resolve(result).then(
+      return settled.then(
         (value) => this.end(value, false),
         (error) => this.end(error, true),
       );
@@ -183,7 +184,7 @@ class Turn {
       };
       draft.onStream = release;
       if (draft.sends !== this.#sends && isStream(draft.body)) release();
-      Promise.resolve(result).then((value) => settle(value, false), (error) => settle(error, true));
+      settled.then((value) => settle(value, false), (error) => settle(error, true));
     });
   }
 

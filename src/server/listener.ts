@@ -1,5 +1,6 @@
 /** One `Deno.serve`, and its shutdown. */
 
+import { reported } from "../base/log.ts";
 import type { ConnectionInfo } from "../exchange/connection.ts";
 import { InFlight } from "../exchange/in-flight.ts";
 import { HttpError } from "../protocol/errors.ts";
@@ -33,6 +34,12 @@ function unavailable(): HttpError {
   return new HttpError(503, "The server is shutting down", { headers });
 }
 
+/** With telemetry on, Deno itself reads the URL first, and throws for a bad `Host`. */
+function isBadHost(error: unknown): boolean {
+  if (reported.has(error as object)) return false;
+  return error instanceof TypeError && error.message.startsWith("Invalid URL");
+}
+
 export class Listener {
   readonly #server: Deno.HttpServer;
   readonly #cut = new AbortController();
@@ -53,8 +60,7 @@ export class Listener {
       signal: this.#cut.signal,
       onListen(): void {},
       onError(error: unknown): Response {
-        // With telemetry on, Deno itself reads the URL first, and throws for a bad `Host`.
-        if (error instanceof TypeError && error.message.startsWith("Invalid URL")) {
+        if (isBadHost(error)) {
           return new Response("The Host header is not a host and port", { status: 400 });
         }
         onError(error);

@@ -201,6 +201,41 @@ systemTest("a Response that cannot be read is a 500, and the server goes on", as
   assertEquals([statuses, logs.length], [[200, 500, 500, 404], 2]);
 });
 
+systemTest("a second upgrade after one by hand is logged, and the server goes on", async () => {
+  const { router, logs } = watched();
+  router.get("/", "alive").get("/socket", (req, res) => {
+    Deno.upgradeWebSocket(req.raw);
+    res.upgrade(() => {});
+  });
+  await using server = serve(router);
+  await assertRejects(() => openWebSocket(`${server.url}/socket`));
+  assertMatch(logs.join(), /the answer could not be sent/);
+  assertEquals((await settle(fetch(server.url))).text, "alive");
+});
+
+systemTest("an async errorBody that is too late for an answer changes nothing", async () => {
+  const logs: string[] = [];
+  const errorBody = () => sleep(20).then(() => Promise.reject(new Error("late")));
+  const router = new Router({ errorBody, log: (line) => logs.push(line) });
+  let waiting = false;
+  router.get("/locked", () => {
+    const response = new Response(new ReadableStream());
+    response.body!.getReader();
+    return response;
+  });
+  router.get("/waits", () => {
+    waiting = true;
+    return never();
+  });
+  const server = serve(router);
+  assertEquals((await settle(fetch(`${server.url}/locked`))).text, "Internal Server Error");
+  const cut = settle(fetch(`${server.url}/waits`));
+  await until(() => waiting);
+  await server.close({ timeout: 0 });
+  assertEquals((await cut).text, "The server is shutting down");
+  await until(() => logs.filter((line) => line.includes("errorBody failed")).length === 2);
+});
+
 Deno.test("whatever fails while an error is answered or logged, the answer is a 500", async () => {
   const { proxy: revoked, revoke } = Proxy.revocable({}, {});
   revoke();
