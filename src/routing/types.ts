@@ -15,9 +15,11 @@ export interface RouteTypes<Input = unknown, Result = unknown> {
   result: Result;
 }
 
+// At each call the compiler walks all earlier routes, and a `Record` would cost it more for each.
 /** One more remembered route, unless the pattern is not known at compile time. */
 export type Remember<Method extends string, Pattern, Input, Result> = Pattern extends string
-  ? string extends Pattern ? unknown : Record<`${Method} ${Pattern}`, RouteTypes<Input, Result>>
+  ? string extends Pattern ? unknown
+  : { [Key in `${Method} ${Pattern}`]: RouteTypes<Input, Result> }
   : unknown;
 
 /** @internal The routes of a mounted router, under its prefix. */

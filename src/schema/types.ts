@@ -132,3 +132,24 @@ export type Settled<Given> =
 
 /** @internal What the last handler of a route must return. */
 export type Answer<Given> = Settled<Given> | Promise<Settled<Given>>;
+
+/** @internal Options that leave a route's answer alone. */
+export interface RequestSchemas extends Schemas {
+  /** Off. */
+  checkResponse?: false;
+  /** None. */
+  events?: undefined;
+}
+
+/** @internal Options that hold a route's answer to its schemas. */
+export type Checking = ({ checkResponse: true } | { events: StandardSchema }) & Schemas;
+
+/**
+ * Any value fits this, unless a schema of the answer is a type parameter. The compiler then cannot
+ * work out `Answer`, and would refuse every handler.
+ *
+ * @internal
+ */
+export type Concrete<Given> = Settled<Given> extends infer _Result
+  ? EventFor<Given> extends infer _Event ? unknown : never
+  : never;

@@ -20,7 +20,16 @@ import {
   type SchemaResult,
   type StandardSchema,
 } from "./standard.ts";
-import type { Answer, Exactly, Infer, Promised, Schemas } from "./types.ts";
+import type {
+  Answer,
+  Checking,
+  Concrete,
+  Exactly,
+  Infer,
+  Promised,
+  RequestSchemas,
+  Schemas,
+} from "./types.ts";
 
 const PARTS = ["params", "query", "headers", "body"] as const;
 /** A body of a million wrong items gets a short answer. */
@@ -51,17 +60,6 @@ type Part = typeof PARTS[number];
 type AnyRequest = HttpRequest<unknown, unknown>;
 type Check = (req: AnyRequest) => Steps<SchemaResult<unknown>>;
 
-/** With `checkResponse` or `events`, it also holds the route's answer to its schemas. */
-export function validate<Given extends Schemas>(
-  schemas: Exactly<Given, Schemas & ({ checkResponse: true } | { events: StandardSchema })>,
-):
-  & Handler<unknown, unknown>
-  & Provides<
-    unknown,
-    Infer<Given, "output">,
-    Infer<Given, "input"> & Promised<Given>,
-    Answer<Given>
-  >;
 /**
  * Checks a request against Standard Schemas, and puts their output in `req.valid`. A failure
  * throws a `ValidationError`, which is a 422 that lists each field.
@@ -74,9 +72,26 @@ export function validate<Given extends Schemas>(
  * new Router().post("/notes", validate({ body: Note }), (req) => req.valid.body.title);
  * ```
  */
+export function validate<Given>(
+  schemas: Exactly<Given, RequestSchemas>,
+): Handler<unknown, unknown> & Provides<unknown, Infer<Given, "output">, Infer<Given, "input">>;
+/** With `checkResponse` or `events`, it also holds the route's answer to its schemas. */
+export function validate<Given extends Schemas>(
+  schemas: Exactly<Given, Checking & NoInfer<Concrete<Given>>>,
+):
+  & Handler<unknown, unknown>
+  & Provides<
+    unknown,
+    Infer<Given, "output">,
+    Infer<Given, "input"> & Promised<Given>,
+    Answer<Given>
+  >;
+/** In a function that is generic over the schemas, an answer is checked at run time only. */
 export function validate<Given extends Schemas>(
   schemas: Exactly<Given, Schemas>,
-): Handler<unknown, unknown> & Provides<unknown, Infer<Given, "output">, Infer<Given, "input">>;
+):
+  & Handler<unknown, unknown>
+  & Provides<unknown, Infer<Given, "output">, Infer<Given, "input"> & Promised<Given>>;
 export function validate(schemas: Schemas): Handler<unknown, unknown> {
   checkSchemas(schemas);
   const { response, checkResponse, events } = schemas;
