@@ -5,8 +5,8 @@ import { EVENT_STREAM, type ServerEvent } from "../protocol/events.ts";
 import { isJsonType, mediaTypeOf } from "../protocol/text.ts";
 import type { HttpRequest } from "../request/request.ts";
 import type { HttpResponse } from "../response/response.ts";
-import { drive, type Steps, wait } from "./fields.ts";
 import { isSchema, keysOf, type StandardSchema } from "./standard.ts";
+import { drive, type Steps, wait } from "./steps.ts";
 
 /** The schema of a 200, or one for each status, with `null` for no body. */
 export type Responses = StandardSchema | Record<number, StandardSchema | null>;

@@ -41,6 +41,11 @@ export function freeName(name: string, isTaken: (name: string) => boolean): stri
   return free;
 }
 
+/** `values`, less those that are equal as JSON to another. */
+export function distinct<Value>(values: readonly Value[]): Value[] {
+  return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
+}
+
 /** `text` as the key of a component, for which OpenAPI allows few characters. */
 function componentName(text: string): string {
   return text.replace(/[^\w.-]/g, "_");

@@ -5,10 +5,11 @@ import { reasonPhrase } from "../protocol/errors.ts";
 import { EVENT_STREAM } from "../protocol/events.ts";
 import { MULTIPART, URL_ENCODED } from "../protocol/form.ts";
 import type { Param } from "../protocol/pattern.ts";
-import { type Annotations, annotationsOf, type Security } from "../routing/annotations.ts";
+import { type Annotations, annotationsOf } from "../routing/annotations.ts";
 import type { RouteDescription } from "../routing/describe.ts";
-import type { Components } from "./components.ts";
+import { type Components, distinct } from "./components.ts";
 import { type Content, failureOf } from "./failures.ts";
+import { isSecurity, requirementsOf } from "./logins.ts";
 import {
   carrierOf,
   choicesOf,
@@ -34,8 +35,6 @@ export interface Template {
   readonly path: string;
   readonly params: readonly Param[];
 }
-
-type Requirement = Record<string, readonly string[]>;
 
 /** The document that is being written, and the name of the operation in it. */
 interface Context {
@@ -92,7 +91,7 @@ export class Operation {
       description: this.#last("description") || undefined,
       tags: this.#last("tags") || undefined,
       deprecated: this.#last("deprecated") || undefined,
-      security: this.#security(components),
+      security: requirementsOf(this.#last("security"), this.#guards, components, this.#warn),
       parameters: parameters.length > 0 ? parameters : undefined,
       requestBody: body && this.#requestBody(body, context),
       responses: this.#responses(mayHaveBody, context),
@@ -107,33 +106,6 @@ export class Operation {
       this.#warn(`the ${part} schema is left open, since it cannot describe itself: ${message}`);
       return {};
     }
-  }
-
-  #security(components: Components): Requirement[] | undefined {
-    const anyOf = (logins: NonNullable<Schemas["security"]>): Requirement[] => {
-      const all = [logins].flat();
-      const choices = all.map((login) =>
-        isSecurity(login) ? { [components.addScheme(login)]: login.scopes ?? [] } : login
-      );
-      return all.some((login) => isSecurity(login) && login.optional) ? [...choices, {}] : choices;
-    };
-    const declared = this.#last("security");
-    if (declared) {
-      const choices = anyOf(declared);
-      for (const name of choices.flatMap(Object.keys)) {
-        if (name in components.securitySchemes) continue;
-        this.#warn(`no guard declares the scheme ${show(name)}: add it to securitySchemes`);
-      }
-      return choices;
-    }
-    // A request must pass every guard, each in any one of its ways.
-    let choices: Requirement[] = [{}];
-    for (const { security = [] } of this.#guards) {
-      const ways = anyOf(security);
-      if (ways.length === 0) continue;
-      choices = distinct(choices.flatMap((choice) => ways.map((way) => both(choice, way))));
-    }
-    return choices.some((choice) => Object.keys(choice).length > 0) ? choices : undefined;
   }
 
   #parameters({ path, params }: Template, context: Context): JsonSchema[] {
@@ -247,22 +219,6 @@ export class Operation {
     );
     return validates ? [...failures, { status: 422, isInvalid: true }] : failures;
   }
-}
-
-function isSecurity(login: Security | Requirement | undefined): login is Security {
-  return typeof login?.name === "string";
-}
-
-function distinct<Value>(values: readonly Value[]): Value[] {
-  return [...new Map(values.map((value) => [JSON.stringify(value), value])).values()];
-}
-
-function both(one: Requirement, other: Requirement): Requirement {
-  const joined = { ...one };
-  for (const [name, scopes] of Object.entries(other)) {
-    joined[name] = distinct([...Object.hasOwn(one, name) ? one[name] : [], ...scopes]);
-  }
-  return joined;
 }
 
 /** Whether some part of an input takes a `Date` itself, and not its text. */

@@ -12,7 +12,7 @@ import type { HttpResponse } from "../response/response.ts";
 import type { Handler, Provides } from "../routing/handler.ts";
 import { afterNext, type Next } from "../routing/next.ts";
 import { checkAnswer, checkEvent } from "./answers.ts";
-import { drive, fieldChecker, fieldsOfForm, type Steps, wait } from "./fields.ts";
+import { fieldChecker, fieldsOfForm } from "./fields.ts";
 import {
   isOptional,
   isSchema,
@@ -20,6 +20,7 @@ import {
   type SchemaResult,
   type StandardSchema,
 } from "./standard.ts";
+import { drive, type Steps, wait } from "./steps.ts";
 import type {
   Answer,
   Checking,

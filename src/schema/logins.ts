@@ -1,0 +1,52 @@
+/** The `security` of an operation: the logins with which a request gets through. */
+
+import { show } from "../base/options.ts";
+import type { Annotations, Security } from "../routing/annotations.ts";
+import { type Components, distinct } from "./components.ts";
+import type { Schemas } from "./types.ts";
+
+type Requirement = Record<string, readonly string[]>;
+
+/** What `validate` has `declared`, or else what the guards ask for. Any one of them will do. */
+export function requirementsOf(
+  declared: Schemas["security"],
+  guards: readonly Annotations[],
+  components: Components,
+  warn: (message: string) => void,
+): Requirement[] | undefined {
+  const anyOf = (logins: NonNullable<Schemas["security"]>): Requirement[] => {
+    const all = [logins].flat();
+    const choices = all.map((login) =>
+      isSecurity(login) ? { [components.addScheme(login)]: login.scopes ?? [] } : login
+    );
+    return all.some((login) => isSecurity(login) && login.optional) ? [...choices, {}] : choices;
+  };
+  if (declared) {
+    const choices = anyOf(declared);
+    for (const name of choices.flatMap(Object.keys)) {
+      if (name in components.securitySchemes) continue;
+      warn(`no guard declares the scheme ${show(name)}: add it to securitySchemes`);
+    }
+    return choices;
+  }
+  // A request must pass every guard, each in any one of its ways.
+  let choices: Requirement[] = [{}];
+  for (const { security = [] } of guards) {
+    const ways = anyOf(security);
+    if (ways.length === 0) continue;
+    choices = distinct(choices.flatMap((choice) => ways.map((way) => both(choice, way))));
+  }
+  return choices.some((choice) => Object.keys(choice).length > 0) ? choices : undefined;
+}
+
+export function isSecurity(login: Security | Requirement | undefined): login is Security {
+  return typeof login?.name === "string";
+}
+
+function both(one: Requirement, other: Requirement): Requirement {
+  const joined = { ...one };
+  for (const [name, scopes] of Object.entries(other)) {
+    joined[name] = distinct([...Object.hasOwn(one, name) ? one[name] : [], ...scopes]);
+  }
+  return joined;
+}
