@@ -83,7 +83,7 @@ export function parsePrefix(source: string | RegExp): Pattern {
     case "span":
       return { ...pattern, text, tail: { ...tail, parts: withoutSlash(tail.parts), open: true } };
     case "optional":
-      throw badPattern(source, "a prefix cannot have an optional param");
+      throw badPattern(source, "a prefix cannot have an optional param; end it before that param");
     default:
       return pattern;
   }

@@ -14,7 +14,7 @@ export type Responses = StandardSchema | Record<number, StandardSchema | null>;
 /** A log line names this many issues. */
 const MAX_SHOWN = 5;
 
-/** For each lone schema, the routes that have been reported for using it on another status. */
+/** For each `response` option, the reports that have been made, with their routes. */
 const reported = new WeakMap<object, Set<string>>();
 
 /** The output of `schema`. A mismatch is the server's fault, so it throws a plain `Error`. */
@@ -31,46 +31,59 @@ export function* checkAnswer(
   req: HttpRequest<unknown, unknown>,
   res: HttpResponse,
   responses: Responses,
+  checksEvents: boolean,
 ): Steps<void> {
   const { status } = res;
   const type = mediaTypeOf(res.getHeader("content-type"));
   const isJson = res.value !== undefined || isJsonType(type);
   // The module's own errors are not the handler's to describe.
   if (status >= 400 && (res.error !== undefined || !isJson)) return;
-  if (status === 101 || status === 304 || type === EVENT_STREAM) return;
+  if (status === 101 || status === 304) return;
+  if (type === EVENT_STREAM) {
+    if (checksEvents) return;
+    const advice = "sends events, which checkResponse does not check: add events: schema";
+    return reportOnce(req, responses, advice);
+  }
 
   const hasBody = res.body !== null;
   let schema = isSchema(responses) ? responses : responses[status];
   if (isSchema(responses) && status !== 200) {
     if (status >= 300 || !hasBody) return;
-    reportStatus(req, responses, status);
+    reportOnce(
+      req,
+      responses,
+      `answered ${status}, but a lone schema stands for a 200: write response: { ${status}: schema }`,
+    );
     schema = responses;
   }
   if (!schema) {
     if (!hasBody || (schema === undefined && status >= 300)) return;
-    throw new Error(`The ${status} answer has a body, but response gives it no schema`);
+    throw new Error(
+      `The ${status} answer has a body, but response gives it no schema. ` +
+        `Add ${status}: schema there, or choose a status that has one with res.setStatus()`,
+    );
   }
 
-  const subject = `The ${status} answer`;
+  const subject = `The ${status} answer${hasBody ? "" : ", which has no body,"}`;
   if (isJson && hasBody) {
     const value = res.value === undefined ? yield* jsonIn(res) : res.value;
     res.replaceValue((yield* conform(subject, schema, value)) ?? null);
     return;
   }
   const body = hasBody && type.startsWith("text/") ? yield* textIn(res) : res.body ?? undefined;
-  const output = yield* conform(subject, schema, body);
+  const isStream = body instanceof ReadableStream;
+  const output = yield* conform(isStream ? `${subject}, a stream,` : subject, schema, body);
   if (output === body) return;
   if (typeof output === "string" && hasBody) res.replaceBody(output);
   else res.send(output);
 }
 
-function reportStatus(req: HttpRequest<unknown, unknown>, schema: object, status: number): void {
-  const routes = reported.get(schema) ?? new Set();
-  if (routes.has(req.route)) return;
-  reported.set(schema, routes.add(req.route));
-  req.report(
-    `answered ${status}, but a lone schema stands for a 200: write response: { ${status}: schema }`,
-  );
+function reportOnce(req: HttpRequest<unknown, unknown>, responses: object, message: string): void {
+  const made = reported.get(responses) ?? new Set();
+  const key = `${req.route} ${message}`;
+  if (made.has(key)) return;
+  reported.set(responses, made.add(key));
+  req.report(message);
 }
 
 function* textIn(res: HttpResponse): Steps<string> {

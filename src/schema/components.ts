@@ -1,15 +1,24 @@
 /** The named parts of one OpenAPI document: the definitions of its schemas, and its logins. */
 
 import type { Security } from "../routing/annotations.ts";
-import { COERCED, DATE, definitionName, type JsonSchema, resolve } from "./standard.ts";
+import {
+  ABSENT,
+  BYTES,
+  COERCED,
+  DATE,
+  definitionName,
+  type JsonSchema,
+  resolve,
+} from "./standard.ts";
 
 const PREFIX = "#/components/schemas/";
+const MARKS = [ABSENT, BYTES, COERCED, DATE];
 
 /** A copy of `value` in which each `$ref` has gone through `rename`. */
 function relink(value: unknown, rename: (ref: string) => string): unknown {
   if (Array.isArray(value)) return value.map((item) => relink(item, rename));
   if (typeof value !== "object" || value === null) return value;
-  const entries = Object.entries(value).filter(([key]) => key !== COERCED && key !== DATE);
+  const entries = Object.entries(value).filter(([key]) => !MARKS.includes(key));
   return Object.fromEntries(entries.map(([key, item]) => {
     const isRef = key === "$ref" && typeof item === "string";
     return [key, isRef ? rename(item) : relink(item, rename)];

@@ -48,7 +48,10 @@ export function failureOf(
   try {
     shaped = errorBody && shapedBy(errorBody, samplesOf(status, isInvalid));
   } catch (error) {
-    warn(`its errors are left open, since errorBody failed on a sample: ${error}`);
+    warn(
+      `its errors are left open, since errorBody failed on a sample: ${error}. ` +
+        "Have it return the body at once, for any problem and any request",
+    );
     return { status, content: { "application/json": {} } };
   }
   if (shaped) {
@@ -92,7 +95,7 @@ function shapedBy(
   if (first === undefined) return undefined;
   if (first instanceof Promise) {
     Promise.allSettled(results);
-    throw new TypeError("it gave a promise, and only a result that is at hand can be read");
+    throw new TypeError("it gave a promise");
   }
   if (first instanceof Response) {
     const type = mediaTypeOf(first.headers.get("content-type"));

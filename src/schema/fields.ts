@@ -81,6 +81,23 @@ export function fieldChecker(
   };
 }
 
+/** Gives headers, which arrive in lower case, the names that `schema` has for them. */
+export function headerSpeller(
+  schema: StandardSchema,
+): (headers: Record<string, string>) => Record<string, string> {
+  let names: string[] | undefined;
+  return (headers) => {
+    names ??= [...hintsOf(schema)?.keys() ?? []].filter((name) => name !== name.toLowerCase());
+    if (names.length === 0) return headers;
+    const respelled = Object.assign(Object.create(null), headers);
+    for (const name of names) {
+      const value = headers[name.toLowerCase()];
+      if (value !== undefined) respelled[name] = value;
+    }
+    return respelled;
+  };
+}
+
 function bare(name: string): string {
   return name.slice(0, -"[]".length);
 }

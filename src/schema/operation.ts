@@ -11,6 +11,8 @@ import { type Components, distinct } from "./components.ts";
 import { type Content, failureOf } from "./failures.ts";
 import { isSecurity, requirementsOf } from "./logins.ts";
 import {
+  ABSENT,
+  BYTES,
   carrierOf,
   choicesOf,
   COERCED,
@@ -28,6 +30,7 @@ import { schemasOf } from "./validate.ts";
 const JSON_TYPE = "application/json";
 /** What reading a body can give: malformed, stalled, too large, of another type. */
 const BODY_FAILURES = [400, 408, 413, 415];
+const BODILESS = ["204", "205", "304"];
 const PLACES = { params: "path", query: "query", headers: "header" } as const;
 
 /** One OpenAPI path, and the route's own params in it, in order. */
@@ -84,6 +87,12 @@ export class Operation {
     const context = { components, name: id[0].toUpperCase() + id.slice(1) };
     const mayHaveBody = method !== "get" && method !== "head";
     const body = mayHaveBody ? this.#last("body") : undefined;
+    if (!mayHaveBody && this.#schemas.some((one) => one.body && !isOptional(one.body))) {
+      this.#warn(
+        `a ${method.toUpperCase()} request has no body, so the body schema refuses each one. ` +
+          "Give it as query, or use POST",
+      );
+    }
     const parameters = this.#parameters(template, context);
     return {
       operationId: id,
@@ -123,6 +132,12 @@ export class Operation {
                 "Convert it from a string, as z.coerce.number() does",
             );
           }
+          if (part === "params" && field.required && !params.some((one) => one.name === name)) {
+            this.#warn(
+              `the params schema requires ${show(name)}, which ${path} lacks. ` +
+                "Name it as the pattern does, or make it optional",
+            );
+          }
           const schema = embed(field.schema);
           const parameter = { name, in: PLACES[part], required: field.required, schema };
           if (part === "params") inPath.set(name, schema);
@@ -153,6 +168,12 @@ export class Operation {
           "Convert it from a string, as z.coerce.date() does",
       );
     }
+    if (objects.some((choice) => choice.format === "binary")) {
+      this.#warn(
+        "the body schema asks for a lone file, but validate reads only JSON and forms. " +
+          "Make it a field, as in z.object({ file: z.file() })",
+      );
+    }
     const required = !isOptional(body);
     if (carriers.includes("file")) return { required, content: { [MULTIPART]: { schema } } };
     const types = carriers.includes("json") ? [JSON_TYPE] : [JSON_TYPE, URL_ENCODED];
@@ -173,7 +194,8 @@ export class Operation {
     const response = this.#last("response") ?? {};
     const declared = isSchema(response) ? { 200: response } : response;
     for (const [status, schema] of Object.entries(declared)) {
-      add(status, schema ? this.#content(schema, context) : {});
+      const hasBody = schema && !BODILESS.includes(status);
+      add(status, hasBody ? this.#content(schema, context) : {});
     }
     const events = this.#last("events");
     if (events) {
@@ -199,7 +221,8 @@ export class Operation {
   #content(response: StandardSchema, context: Context): Content {
     const root = this.#describe("response", response, "output");
     const schema = context.components.adopt(root, `${context.name}Response`)(root);
-    const types = new Set(choicesOf(root, root).map(mediaTypeFor));
+    const bodies = choicesOf(root, root).filter((choice) => !choice[ABSENT]);
+    const types = new Set(bodies.map(mediaTypeFor));
     return Object.fromEntries(Array.from(types, (type) => {
       const isPart = type === "text/plain" && types.size > 1;
       return [type, isPart ? { type: "string" } : schema];
@@ -235,7 +258,9 @@ function constrained(schema: JsonSchema, { constraint }: Param): JsonSchema {
 }
 
 function mediaTypeFor(choice: JsonSchema): string {
-  if (choice.format === "binary") return `${choice.contentMediaType ?? "application/octet-stream"}`;
+  if (choice.format === "binary" || choice[BYTES]) {
+    return `${choice.contentMediaType ?? "application/octet-stream"}`;
+  }
   const isText = choice.type === "string" || typeof choice.const === "string";
   return isText && !choice[DATE] ? "text/plain" : JSON_TYPE;
 }

@@ -86,6 +86,7 @@ export class Reading {
 
   *check(fields: Fields): Steps<Result> {
     const blanks: string[] = [];
+    const falses: string[] = [];
     for (const name of Object.keys(fields)) {
       const values = fields[name];
       if (values.length === 1 && isJsonFile(values[0]) && values[0].name === "") {
@@ -97,6 +98,7 @@ export class Reading {
       const hint = this.#hints?.get(name);
       this.#input[name] = values.length === 1 && !hint?.isArray ? values[0] : values;
       if (values.every((value) => value === "")) blanks.push(name);
+      if (this.#input[name] === "false") falses.push(name);
       if (this.#isMultipart && hint?.isJson) {
         this.#input[name] = yield* parsedOrRefused(name, this.#input[name]);
       }
@@ -106,6 +108,7 @@ export class Reading {
     if (blanks.length > 0) yield* this.#dropRefused(blanks);
     if (this.#isMultipart) yield* this.#parseRefused();
     if (blanks.length > 0) yield* this.#dropZeros(blanks);
+    if (falses.length > 0) yield* this.#keepFalse(falses);
     return this.#result;
   }
 
@@ -163,7 +166,10 @@ export class Reading {
         : refused.has(name) || (hasJsonFile && output?.constructor === Object);
       if (!isSuspect || this.#exact.has(name)) continue;
       const json = yield* parsed(value);
-      const fits = hasJsonFile || typeof json === "object" || typeof json === refused.get(name);
+      // As in "number", "1" or "(1 | 2)".
+      const expected = refused.get(name)?.split(/[\s()|]+/) ?? [];
+      const fits = hasJsonFile || typeof json === "object" || expected.includes(typeof json) ||
+        expected.includes(String(json));
       if (fits && json !== value) changes.set(name, json);
     }
     yield* this.#attempt(changes);
@@ -184,6 +190,12 @@ export class Reading {
       if (output === undefined) return this.#hints?.get(name)?.isNumber;
       return Array.isArray(output) ? output.length > 0 && output.every(isZero) : isZero(output);
     }));
+  }
+
+  /** Clients write `false` as text, of which a schema that coerces would make `true`. */
+  #keepFalse(falses: readonly string[]): Steps<void> {
+    const flipped = falses.filter((name) => outputOf(this.#result, name) === true);
+    return this.#attempt(new Map(flipped.map((name) => [name, false])));
   }
 
   #drop(names: readonly string[]): Steps<void> {

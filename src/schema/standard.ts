@@ -28,6 +28,10 @@ export type JsonSchema = Record<string, unknown>;
 export const COERCED = "~coerced";
 /** Marks text that stands for a `Date`. It is never published. */
 export const DATE = "~date";
+/** Marks a schema that takes only `undefined`. It is never published. */
+export const ABSENT = "~absent";
+/** Marks a `Uint8Array`. It is never published. */
+export const BYTES = "~bytes";
 
 const DATE_TIME = { type: "string", format: "date-time", [DATE]: true };
 const BINARY = { type: "string", format: "binary" };
@@ -101,14 +105,20 @@ function amendZod(context: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): vo
   const { zodSchema: { _zod: { def, bag } }, jsonSchema } = context;
   if (def.type === "date") Object.assign(jsonSchema, DATE_TIME);
   if (def.type === "bigint" && def.coerce) jsonSchema.type = "integer";
+  if (def.type === "void" || def.type === "undefined") jsonSchema[ABSENT] = true;
+  if (bag.Class === Uint8Array) jsonSchema[BYTES] = true;
   if (bag.Class === File || bag.Class === Blob) Object.assign(jsonSchema, BINARY);
   const isPreprocessed = def.in?._zod.def.type === "transform";
   if (def.coerce || isPreprocessed || def.type === "catch") jsonSchema[COERCED] = true;
 }
 
-function amendValibotSchema(context: { valibotSchema: { type: string } }): JsonSchema | undefined {
-  const { type } = context.valibotSchema;
+function amendValibotSchema(
+  context: { valibotSchema: { type: string; class?: unknown } },
+): JsonSchema | undefined {
+  const { type, class: kind } = context.valibotSchema;
   if (type === "date") return DATE_TIME;
+  if (type === "void" || type === "undefined") return { [ABSENT]: true };
+  if (kind === Uint8Array) return { [BYTES]: true };
   return type === "file" || type === "blob" ? BINARY : undefined;
 }
 

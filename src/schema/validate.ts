@@ -12,7 +12,7 @@ import type { HttpResponse } from "../response/response.ts";
 import type { Handler, Provides } from "../routing/handler.ts";
 import { afterNext, type Next } from "../routing/next.ts";
 import { checkAnswer, checkEvent } from "./answers.ts";
-import { fieldChecker, fieldsOfForm } from "./fields.ts";
+import { fieldChecker, fieldsOfForm, headerSpeller } from "./fields.ts";
 import {
   isOptional,
   isSchema,
@@ -103,7 +103,7 @@ export function validate(schemas: Schemas): Handler<unknown, unknown> {
   const passOn = (req: AnyRequest, res: HttpResponse, next: Next): void | Promise<void> => {
     if (events) res.mapEvents((event) => checkEvent(events, event));
     if (!checkResponse || !response) return next();
-    return afterNext(next, () => drive(checkAnswer(req, res, response)));
+    return afterNext(next, () => drive(checkAnswer(req, res, response, events !== undefined)));
   };
   const handler: Handler<unknown, unknown> = (req, res, next) => {
     return whenReady(drive(checkRequest(req, checks)), () => passOn(req, res, next));
@@ -164,7 +164,10 @@ function* checkRequest(
 function checkFor(part: Part, schema: StandardSchema): Check {
   const standard = schema["~standard"];
   if (part === "params") return (req) => wait(standard.validate(req.params));
-  if (part === "headers") return (req) => wait(standard.validate(req.getHeaders()));
+  if (part === "headers") {
+    const respell = headerSpeller(schema);
+    return (req) => wait(standard.validate(respell(req.getHeaders())));
+  }
   const checkFields = fieldChecker(schema);
   if (part === "query") return (req) => checkFields(req.queryAll, false);
   return function* (req) {

@@ -23,7 +23,8 @@ function parseBase(baseUrl: string | URL): URL {
     if (/^https?:$/.test(url.protocol) && !url.username && !url.password) return url;
   } catch { /* Its own error would quote the secrets in the URL. */ }
   throw new TypeError(
-    "typedClient needs an http or https URL with no login. Only in a browser may it be relative",
+    "typedClient needs a URL such as https://example.com/api, with any login in headers. " +
+      "Only in a browser may it be relative",
   );
 }
 

@@ -1,7 +1,7 @@
 import { assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
 import * as v from "valibot";
 import { z } from "zod";
-import { etag, HttpError, reply, Router, timeout, validate } from "@x/http";
+import { etag, HttpError, reply, Router, timeout, typedClient, validate } from "@x/http";
 import { Rooms } from "@x/http/rooms";
 import { ask, brief, watched } from "../support/http.ts";
 
@@ -185,4 +185,34 @@ Deno.test("ready JSON in an event is checked too, and so is a room's message", a
   }
   await rooms.close();
   assertMatch(text, /^data: \{"name":"Ann"\}$/m);
+});
+
+Deno.test("events that no schema checks are reported once", async () => {
+  const { router, logs } = watched();
+  const both = validate({ response: User, events: User, checkResponse: true });
+  router.get("/open", checked, (_req, res) => res.sendEvents([{ data: row }]))
+    .get("/checked", both, (_req, res) => res.sendEvents([{ data: row }]));
+  for (const path of ["/open", "/open", "/checked"]) await brief(router, path);
+  assertEquals(logs.length, 1);
+  assertMatch(logs[0], /\/open.*add events: schema/);
+});
+
+Deno.test("a function that is generic over the answer's schema compiles, and checks", async () => {
+  const serve = <Schema extends z.ZodType>(schema: Schema, value: z.input<Schema>) =>
+    new Router()
+      .get("/one", validate({ response: schema, checkResponse: true }), () => value)
+      .get("/by-status", validate({ response: { 200: schema }, checkResponse: true }), () => value)
+      .get(
+        "/events",
+        validate({ events: schema }),
+        (_req, res) => res.sendEvents([{ data: value }]),
+      );
+  const router = serve(User, row);
+  const api = typedClient<typeof router>("http://localhost", { fetch: router.fetch });
+  const user = await api.get("/one");
+  assertEquals(user.name, "Ann");
+  // @ts-expect-error: the schema has no such field
+  assertEquals(user.hash, undefined);
+  assertEquals(await brief(router, "/by-status"), `200 ${SENT}`);
+  assertMatch(await brief(router, "/events"), /^(?!.*secret)200 data: /s);
 });

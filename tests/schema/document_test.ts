@@ -351,3 +351,30 @@ Deno.test("a body that asks for a Date itself is reported", () => {
   const revived = z.preprocess((text) => new Date(`${text}`), z.date());
   assertEquals([z.coerce.date().optional(), revived].map(logsFor), ["", ""]);
 });
+
+Deno.test("an answer with no body lists no content, and bytes are no JSON", () => {
+  const libraries = [
+    [z.void(), z.null(), z.instanceof(Uint8Array)],
+    [v.void(), v.null(), v.instance(Uint8Array)].map((schema) => toStandardJsonSchema(schema)),
+  ];
+  for (const [nothing, empty, bytes] of libraries) {
+    const { responses } = operationOf({ response: { 200: bytes, 202: nothing, 204: empty } });
+    assertEquals(Object.keys(responses[200].content), ["application/octet-stream"]);
+    assertEquals([responses[202].content, responses[204].content], [undefined, undefined]);
+  }
+});
+
+Deno.test("an operation that refuses every request is reported", () => {
+  const Id = z.object({ id: z.string() });
+  const { router, logs } = watched();
+  documentOf(
+    router.get("/a/:key", validate({ params: Id }), "")
+      .get("/b", validate({ body: Id }), "")
+      .post("/c", validate({ body: z.file() }), "")
+      .get("/d/:id?", validate({ params: Id.partial(), body: Id.optional() }), ""),
+  );
+  assertEquals(logs.length, 3);
+  assertMatch(logs[0], /requires "id", which \/a\/\{key\} lacks/);
+  assertMatch(logs[1], /GET request has no body/);
+  assertMatch(logs[2], /lone file/);
+});

@@ -221,3 +221,24 @@ Deno.test("a schema whose promise is of another kind still refuses", async () =>
   const thenable = { then: (resolve: (result: unknown) => void) => resolve(refusal) };
   assertEquals(await read({ "~standard": { validate: () => thenable as never } }, "a=1"), "a");
 });
+
+Deno.test("the text false is never made true, unless the schema asks for text", async () => {
+  const query = z.object({
+    on: z.coerce.boolean(),
+    off: z.coerce.boolean(),
+    given: z.string().transform((text) => text !== ""),
+  });
+  const router = new Router().get("/", validate({ query }), (req) => req.valid.query);
+  const response = await router.fetch(new Request("http://a/?on=true&off=false&given=false"));
+  assertEquals(await response.json(), { on: true, off: false, given: true });
+});
+
+Deno.test("a plain valibot schema gets its literal numbers from a multipart form", async () => {
+  const schema = v.object({ size: v.picklist([1, 2]), agreed: v.literal(true) });
+  const router = new Router().post("/", validate({ body: schema }), (req) => req.valid.body);
+  const body = new FormData();
+  body.set("size", "2");
+  body.set("agreed", "true");
+  const response = await router.fetch(new Request("http://a/", { method: "POST", body }));
+  assertEquals(await response.json(), { size: 2, agreed: true });
+});

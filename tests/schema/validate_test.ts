@@ -129,3 +129,12 @@ Deno.test("an optional body may be left out, even by a client that labels it JSO
   assertEquals((await ask(router, "POST /may", { ...labelled, body: "{" })).status, 400);
   assertEquals((await ask(router, "POST /must", labelled)).status, 400);
 });
+
+Deno.test("a schema may write a header's name in any case", async () => {
+  const headers = z.object({ "X-Tenant": z.string(), "If-Match": z.string().optional() });
+  const router = new Router().get("/", validate({ headers }), (req) => req.valid.headers);
+  const send = (headers: HeadersInit) => router.fetch(new Request("http://a/", { headers }));
+  const response = await send({ "x-tenant": "acme", "if-match": "*" });
+  assertEquals(await response.json(), { "X-Tenant": "acme", "If-Match": "*" });
+  assertEquals((await send({})).status, 422);
+});
