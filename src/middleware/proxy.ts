@@ -42,7 +42,7 @@ export function proxy(target: string | URL, options: ProxyOptions = {}): Middlew
   const handler: Middleware = async (req, res) => {
     // Few programs use a proxy, so the others do not load it.
     relay ??= (await import("./proxy/relay.ts")).relay;
-    await relay(req as HttpRequest, res, settings, handler);
+    return await relay(req as HttpRequest, res, settings, handler);
   };
   return annotate(handler, { answers: true });
 }

@@ -28,10 +28,12 @@ export async function forward(req: AnyRequest, outgoing: Outgoing): Promise<Answ
   const upload = await uploadOf(req);
   describeBody(headers, upload);
   const attempt = new Attempt(timeout, req.signal);
-  const body = upload && streamedBody({
-    next: () => attempt.awaitClient(() => upload.source.next()),
-    cancel: upload.source.cancel,
-  }, upload.length);
+  const body = upload
+    ? streamedBody({
+      next: () => attempt.awaitClient(() => upload.source.next()),
+      cancel: upload.source.cancel,
+    }, upload.length)
+    : emptyBody(req);
 
   const { method } = req;
   const { signal } = attempt;
@@ -39,6 +41,13 @@ export async function forward(req: AnyRequest, outgoing: Outgoing): Promise<Answ
     const init: RequestInit = { method, headers, signal, redirect: "manual", ...body, ...host };
     return answerOf(await fetch(url, init), method);
   });
+}
+
+/** Without a body, `fetch` sends `Content-Length: 0` only for POST and PUT. */
+function emptyBody(req: AnyRequest): RequestInit {
+  const isDeclared = req.method !== "GET" && req.method !== "HEAD" &&
+    req.hasHeader("content-length");
+  return isDeclared ? { body: new Uint8Array() } : {};
 }
 
 function describeBody(headers: Headers, upload: Upload | undefined): void {
@@ -84,6 +93,13 @@ export function hasContent(status: number): boolean {
   return status !== 204 && status !== 205 && status !== 304;
 }
 
+/** It does not end at once, or `etag()` would take it for the whole content, and tag that. */
 function unsizedNothing(): ReadableStream {
-  return new ReadableStream({ pull: (controller) => controller.close() }, { highWaterMark: 0 });
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  return new ReadableStream({
+    pull(controller) {
+      timer = setTimeout(() => controller.close());
+    },
+    cancel: () => clearTimeout(timer),
+  }, { highWaterMark: 0 });
 }

@@ -13,16 +13,40 @@ export function refuseBypass(
   rest: string,
   proxy: object,
 ): void {
-  const met = aheadOf(proxy, req.handlers);
+  const { handlers: own } = req;
+  const met = aheadOf(proxy, own);
+  const handlersOf = (reading: string): readonly object[] =>
+    req.handlersFor(req.prefix + reading || "/", { ignoreCase: true });
+  const routesIn = (handlers: readonly object[]): number =>
+    handlers.filter((handler) => handler === proxy).length;
+
   for (const reading of readingsOf(rest)) {
-    const handlers = req.handlersFor(req.prefix + reading || "/", { ignoreCase: true });
-    if (isAmong(aheadOf(proxy, handlers), met)) continue;
+    const handlers = handlersOf(reading);
+    const needed = aheadOf(proxy, handlers);
+    if (isAmong(needed, met)) continue;
+    // A route that gives `/a` to the proxy means that spelling, whatever answers `/a/` or catches
+    // all the rest. So does a `use` for its prefix, where `/app` often redirects to `/app/`.
+    const isMeant = (isRoot(rest) && isRoot(reading)) ||
+      routesIn(handlersOf(withOtherEnd(reading))) > routesIn(handlers);
+    if (isMeant && isAmong(needed.filter(takesNext), own)) continue;
     throw new HttpError(
       400,
       "The target could take this path for another, which has handlers of its own here. " +
         "Spell it as the route does: with the same letter case and slashes, and no escapes",
     );
   }
+}
+
+function isRoot(path: string): boolean {
+  return path === "" || path === "/";
+}
+
+function withOtherEnd(path: string): string {
+  return path.endsWith("/") ? path.slice(0, -1) : `${path}/`;
+}
+
+function takesNext(handler: object): boolean {
+  return typeof handler === "function" && handler.length >= 3;
 }
 
 /** A proxy that a wrapper calls is not in the list, and then the whole list counts. */

@@ -87,7 +87,9 @@ export function answerHeaders(sent: Headers, req: AnyRequest, res: HttpResponse)
   if (sent.has("transfer-encoding")) headers.delete("content-length");
   if (decidesCors(req, res)) {
     for (const name of [...headers.keys()]) {
-      if (name.startsWith("access-control-")) headers.delete(name);
+      // This one lets no origin in, and the target knows best which of its headers a page needs.
+      const isKept = name === "access-control-expose-headers" && !res.hasHeader(name);
+      if (name.startsWith("access-control-") && !isKept) headers.delete(name);
     }
   }
   return headers;

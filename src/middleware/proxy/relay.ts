@@ -19,13 +19,16 @@ export interface ProxySettings extends TunnelSettings {
   readonly changes: (req: HttpRequest) => HeaderChanges;
 }
 
-/** Answers `req` with what the target says. `handler` is the proxy as the router knows it. */
+/**
+ * What the target says to `req`, unless that is for a WebSocket and has been put in `res`.
+ * `handler` is the proxy as the router knows it.
+ */
 export async function relay(
   req: HttpRequest,
   res: HttpResponse,
   settings: ProxySettings,
   handler: object,
-): Promise<void> {
+): Promise<Response | undefined> {
   const { target, base, timeout } = settings;
   const { prefix } = req;
   const rest = req.url.slice(prefix.length);
@@ -38,13 +41,16 @@ export async function relay(
     timeout,
   };
   const { host } = originParts(req);
-  const answer = asksForWebSocket(req)
+  const isTunnel = asksForWebSocket(req);
+  const answer = isTunnel
     ? await tunnel(req, res, outgoing, settings)
     : await forward(req, outgoing);
 
   const { status, body } = answer;
   const headers = answerHeaders(answer.headers, req, res);
   rewriteAddresses(headers, { target, base, prefix, host });
+  // A handler that wraps the proxy may want to look at the response, or change it.
+  if (!isTunnel) return new Response(body, { status, headers });
   if (status === 101) addToSwitch(res, headers);
   else res.send(new Response(body, { status, headers }));
 }

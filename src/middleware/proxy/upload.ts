@@ -23,6 +23,10 @@ export function refuseUncarried(req: AnyRequest): void {
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) {
     throw new HttpError(501, `${method} is not passed on`);
   }
+  // To the router `delete` is not DELETE, whose guards it skips. `fetch` and Flask would make it so.
+  if (method !== method.toUpperCase()) {
+    throw new HttpError(400, `A method is written in capitals: send ${method.toUpperCase()}`);
+  }
   if (method !== "GET" && method !== "HEAD") return;
   if (Number(req.getHeader("content-length")) > 0 || req.hasHeader("transfer-encoding")) {
     throw new HttpError(400, `The body of a ${method} request cannot be passed on: use POST`);

@@ -1,5 +1,11 @@
-import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
-import { bodyLimit, proxy, Router } from "@x/http";
+import {
+  assert,
+  assertEquals,
+  assertMatch,
+  assertNotMatch,
+  assertStringIncludes,
+} from "@std/assert";
+import { bodyLimit, etag, proxy, Router } from "@x/http";
 import { ask, brief, serve, settle, through, watched } from "../../support/http.ts";
 import { systemTest } from "../../support/permissions.ts";
 import { sleep, until } from "../../support/process.ts";
@@ -122,6 +128,33 @@ systemTest("HEAD has the target's length, or none if the target gave none", asyn
   const { status, head, body } = await rawRequest(server.port, "HEAD /");
   assertEquals([status, body], [200, ""]);
   assertNotMatch(head, /content-length/);
+});
+
+systemTest("etag() does not take an answer to HEAD for an empty content", async () => {
+  await using target = answering("HTTP/1.1 200 OK\r\nConnection: close\r\n\r\n");
+  await using server = serve(new Router().use(etag(), proxy(target.url)));
+  const { status, head } = await rawRequest(server.port, "HEAD /");
+  assertEquals(status, 200);
+  assertNotMatch(head, /etag|content-length/);
+});
+
+systemTest("a length of 0 is kept for any method", async () => {
+  await using target = describer();
+  await using server = serve(new Router().use(proxy(target.url)));
+  for (const method of ["POST", "PATCH", "DELETE"]) {
+    const { body } = await rawRequest(server.port, `${method} /`, ["Host: a", "Content-Length: 0"]);
+    assertStringIncludes(body, '["0",', method);
+  }
+});
+
+systemTest("a handler that wraps the proxy gets its Response", async () => {
+  await using target = serve(() => "inner");
+  const pass = proxy(target.url);
+  const router = new Router().get("/", async (req, res, next) => {
+    const response = await pass(req, res, next) as Response;
+    return `outer ${await response.text()}`;
+  });
+  assertEquals(await brief(router, "/"), "200 outer inner");
 });
 
 systemTest("statuses with no content pass", async () => {

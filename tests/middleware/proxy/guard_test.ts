@@ -6,6 +6,7 @@ import { normalizedPath } from "../../../src/protocol/target.ts";
 import { ask, brief, serve } from "../../support/http.ts";
 import { systemTest } from "../../support/permissions.ts";
 import { seeded, textOf } from "../../support/property.ts";
+import { rawRequest } from "../../support/socket.ts";
 import { spellingsOfPath } from "../../support/spellings.ts";
 
 const guard: Middleware = (req, _res, next) => {
@@ -131,6 +132,42 @@ systemTest("a guard that has run for one prefix still counts for another", async
     assertEquals((await ask(router, "/api//admin", WITH_KEY)).status, 400);
     assertEquals((await ask(router, "/api//other", WITH_KEY)).status, 200);
   }
+});
+
+systemTest("a method in small letters does not skip the guard of its capitals", async () => {
+  await using target = echoPath();
+  const router = new Router().delete("/a", guard).get("/a", guard).patch("/a", guard);
+  await using server = serve(router.use(proxy(target.url)));
+  for (const method of ["delete", "Get", "head", "patch"]) {
+    assertEquals((await rawRequest(server.port, `${method} /a`)).status, 400, method);
+  }
+});
+
+systemTest("a route's own path is passed on, whatever handles the other paths", async () => {
+  await using target = echoPath();
+  const pass = proxy(target.url);
+  const open = () => new Router().get("/posts/:id", pass);
+  for (
+    const router of [
+      open().use(() => "a page for all the rest"),
+      open().get("/posts/:id/", "another page"),
+      open().get("/posts/:id/", proxy(target.url)),
+      open().use(guard).use(proxy(target.url)),
+      open().use(guard).use(pass),
+    ]
+  ) {
+    assertEquals(await brief(router, "/posts/Ab"), "200 /posts/Ab");
+  }
+  assertEquals((await ask(open().use(guard).use(pass), "/posts/1%2Fedit")).status, 400);
+  assertEquals((await ask(open().get("/posts/:id/", guard, pass), "/posts/1")).status, 400);
+});
+
+systemTest("a prefix may redirect to its slash, but a guard on it still counts", async () => {
+  await using target = echoPath();
+  const behind = (first: Middleware) =>
+    new Router().get("/app", first).use("/app", proxy(target.url));
+  assertEquals(await brief(behind((_req, res) => res.redirect("/app/")), "/app/"), "200 /");
+  assertEquals((await ask(behind(guard), "/app/")).status, 400);
 });
 
 Deno.test("a path that climbs in any reading, or has too many, is refused", () => {

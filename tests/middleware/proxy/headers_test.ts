@@ -73,6 +73,16 @@ systemTest("the decision of cors() stands over the target's, also when it is no"
   assertEquals(await allowed("/theirs", origin), "*");
 });
 
+systemTest("the target's exposed headers stay, unless cors() names its own", async () => {
+  await using target = serve(new Router().use(cors({ exposeHeaders: ["x-a"] })).get("*", "a"));
+  const exposed = async (options: { exposeHeaders?: string[] }) => {
+    const router = new Router().use(cors(options), proxy(target.url));
+    const answer = await ask(router, "/", { headers: { origin: "https://app.example.com" } });
+    return answer.header("access-control-expose-headers");
+  };
+  assertEquals([await exposed({}), await exposed({ exposeHeaders: ["x-b"] })], ["x-a", "x-b"]);
+});
+
 const CLAIMS = [
   "Host: front.test",
   "X-Forwarded-For: 192.0.2.1, 192.0.2.2",
