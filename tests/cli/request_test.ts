@@ -8,7 +8,16 @@ import { canMakeCertificate, certificate } from "../support/certificate.ts";
 import { tempFolder } from "../support/files.ts";
 import { latin1Text } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
-import { denoRun, hasProgram, projectPath, run, sleep, until } from "../support/process.ts";
+import {
+  denoRun,
+  freePort,
+  hasProgram,
+  projectPath,
+  run,
+  sleep,
+  startProgram,
+  until,
+} from "../support/process.ts";
 import { seeded } from "../support/property.ts";
 import { hasHttpbin, startHttpbin } from "../support/python.ts";
 import { connect, rawServer } from "../support/socket.ts";
@@ -284,6 +293,45 @@ systemTest("https goes directly, through a proxy's tunnel, by HTTP/2 and under -
   });
   assertEquals([narrow.code, narrow.stderr, tunnels.length], [0, "", 2]);
 }, canMakeCertificate);
+
+systemTest("a server that has only HTTP/2 is spoken to in that", async () => {
+  const { ca, cert, key } = await certificate();
+  using folder = tempFolder({ "ca.pem": ca, "cert.pem": cert, "key.pem": key });
+  const port = freePort();
+  const script = `
+    const read = require("node:fs").readFileSync;
+    const tls = { cert: read("${folder.path}/cert.pem"), key: read("${folder.path}/key.pem") };
+    require("node:http2").createSecureServer(tls, (req, res) => req.pipe(res))
+      .listen(${port}, "127.0.0.1");`;
+  await using _server = await startProgram("node", ["-e", script], port);
+  const args = [`https://127.0.0.1:${port}`, "--cacert", `${folder.path}/ca.pem`, "-d", "a=1"];
+  assertEquals((await cli(...args)).stdout, "a=1");
+  assertStringIncludes((await cli(...args, "--http1.1")).stderr, "leave out --http1.1");
+}, isUnix && canMakeCertificate && hasProgram("node"));
+
+systemTest("under -N, a URL that fetch escapes still goes through the proxy", async () => {
+  const url = `http://127.0.0.1:${freePort()}/`;
+  await using proxy = canned({ [`${url}?q=it%27s`]: ok("Connection: close", "yes") });
+  const env = { ...NO_PROXIES, HTTP_PROXY: proxy.url, http_proxy: proxy.url };
+  const { stdout } = await run(Deno.execPath(), argsOf([`${url}?q=it's`], "-N"), { env });
+  assertEquals(stdout, "yes");
+});
+
+systemTest("an unusable proxy variable and a second login are told of, and not fatal", async () => {
+  await using server = canned({ "/": ok("Connection: close", "yes") });
+  const env = { ALL_PROXY: "socks://127.0.0.1:1" };
+  const { stdout, stderr } = await cliWith({ env }, server.url, "-uu:p", "-HAuthorization: x");
+  assertEquals(stdout, "yes");
+  assertMatch(stderr, /Authorization of -H is sent.*ALL_PROXY .* ignored/s);
+});
+
+systemTest("a POST or PUT with no body says so, for the servers that insist", async () => {
+  await using server = canned({ "/": ok("Connection: close") });
+  for (const method of ["POST", "PUT"]) {
+    await cli(server.url, "-X", method);
+    assertStringIncludes(server.heads.pop()!, "\r\nContent-Length: 0\r\n");
+  }
+});
 
 systemTest("a form keeps its length through a SOCKS proxy", async () => {
   await using server = listen(async (req) => {

@@ -20,7 +20,8 @@ $H/a/../b/./c/..?x=1#fragment
 $U/zo%C3%AB
 -g "$U/{a}?ids[]=1&f={b}"
 -sXDELETE $U/1
--X POST $U
+-X POST $U -H 'Content-Length:'
+-X PATCH $U
 -X POST -H 'Content-Length: 0' $U
 -X TRACE $U
 -I $U

@@ -8,13 +8,15 @@ import type { Proxy } from "./proxies.ts";
 import { Failure, networkFailure, type Reply } from "./reply.ts";
 import type { Watch } from "./watch.ts";
 
+export const NORMALISES = "normalises the path and query";
+
 /** What `fetch` would get wrong about a request, if anything beyond the headers that it adds. */
 export function lostByFetch({ method, target, headers, body }: Hop): string | undefined {
   if (body && (method === "GET" || method === "HEAD")) return `cannot send a body with ${method}`;
   const missing = ["accept", "user-agent"].find((name) => valueOf(headers, name) === undefined);
   if (missing) return `cannot leave out ${missing}`;
   const rewritten = target.url.href.slice(target.url.origin.length);
-  return rewritten === target.path ? undefined : "normalises the path and query";
+  return rewritten === target.path ? undefined : NORMALISES;
 }
 
 export async function sendByFetch(
@@ -24,7 +26,7 @@ export async function sendByFetch(
   watch: Watch,
 ): Promise<Reply> {
   if (body && (method === "GET" || method === "HEAD")) {
-    throw new Failure("cannot carry its body with --http2, or through this kind of proxy");
+    throw new Failure("cannot carry its body over HTTP/2, or through this kind of proxy: use POST");
   }
   const headers = new Headers();
   for (const [name, value] of without(lines, /^(?:content-length|transfer-encoding)$/i)) {
@@ -36,6 +38,7 @@ export async function sendByFetch(
   const basicAuth = proxy?.login && { username: proxy.login[0], password: proxy.login[1] };
   const client = Deno.createHttpClient({
     ...plan.tls,
+    http2: !plan.onlyHttp1,
     allowHost: headers.has("host"),
     proxy: proxy && { url: proxy.url.href, basicAuth },
   });

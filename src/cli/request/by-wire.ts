@@ -18,6 +18,15 @@ import type { Watch } from "./watch.ts";
 /** Each write that ends shows progress, so none may be large. */
 const MAX_WRITE = 64 * 1024;
 
+const ALPN = { alpnProtocols: ["http/1.1"] };
+
+/** The server has refused HTTP/1.1 in the TLS handshake, so nothing has been sent. */
+export class NoHttp1 extends Failure {
+  constructor() {
+    super("failed: the server does not speak HTTP/1.1, so leave out --http1.1");
+  }
+}
+
 function rethrow(error: unknown): never {
   throw networkFailure(error);
 }
@@ -87,7 +96,7 @@ async function connect(
   }
   if (!proxy) {
     if (!isSecure) return await Deno.connect(addressOf(url)).catch(rethrow);
-    return await shakeHands(Deno.connectTls({ ...addressOf(url), ...tls }));
+    return await shakeHands(Deno.connectTls({ ...addressOf(url), ...tls, ...ALPN }));
   }
   const conn = await Deno.connect(addressOf(proxy.url)).catch((error) => {
     const failure = networkFailure(error);
@@ -96,12 +105,16 @@ async function connect(
   });
   if (!isSecure) return conn;
   await openTunnel(watched(conn, watch), url, proxy);
-  return await shakeHands(Deno.startTls(conn, { hostname: hostnameOf(url), caCerts: tls.caCerts }));
+  const options = { hostname: hostnameOf(url), caCerts: tls.caCerts, ...ALPN };
+  return await shakeHands(Deno.startTls(conn, options));
 }
 
 async function shakeHands(connecting: Promise<Deno.TlsConn>): Promise<Deno.TlsConn> {
   const conn = await connecting.catch(rethrow);
-  await conn.handshake().catch(rethrow);
+  await conn.handshake().catch((error) => {
+    conn.close();
+    throw /NoApplicationProtocol/.test(error.message) ? new NoHttp1() : networkFailure(error);
+  });
   return conn;
 }
 

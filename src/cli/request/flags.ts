@@ -65,7 +65,7 @@ export const options = {
   cacert: { kind: "valued", value: "file", help: "A further authority to trust, as PEM" },
   cert: { kind: "valued", short: "E", value: "file", help: "A client certificate, as PEM" },
   key: { kind: "valued", value: "file", help: "Its key, unless that is in the same file" },
-  "http1.1": { kind: "flag", help: "Speak HTTP/1.1, as it does anyway" },
+  "http1.1": { kind: "flag", help: "Speak HTTP/1.1, even if the server has only HTTP/2" },
   http2: { kind: "flag", help: "Speak HTTP/2 to an https server that offers it" },
 } as const satisfies Table;
 

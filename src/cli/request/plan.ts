@@ -39,6 +39,8 @@ export interface Plan {
   readonly socketPath: string | undefined;
   readonly tls: { readonly caCerts: string[]; readonly cert?: string; readonly key?: string };
   readonly http2: boolean;
+  readonly onlyHttp1: boolean;
+  readonly pathAsIs: boolean;
 }
 
 export async function planOf(flags: Flags, given: readonly Given[]): Promise<Plan> {
@@ -67,6 +69,9 @@ export async function planOf(flags: Flags, given: readonly Given[]): Promise<Pla
     headers = [...without(headers, /^content-type$/i), ["Content-Type", body.type]];
   }
   const auth = authOf(flags, login);
+  if (auth && valueOf(own.lines, "authorization") !== undefined) {
+    warn("The Authorization of -H is sent, as by curl, and the other login is not: give only one");
+  }
   return {
     first: { method: methodOf(flags, body), target, headers, body },
     auth: own.named.has("authorization") ? undefined : auth,
@@ -80,6 +85,8 @@ export async function planOf(flags: Flags, given: readonly Given[]): Promise<Pla
     socketPath: flags["unix-socket"],
     tls: await tlsOf(flags),
     http2: flags.http2 && !flags["http1.1"],
+    onlyHttp1: flags["http1.1"],
+    pathAsIs: flags["path-as-is"],
   };
 }
 

@@ -3,6 +3,7 @@
 import { BlockList, isIP } from "node:net";
 import { takeLogin } from "../../client/target.ts";
 import { UsageError } from "../options.ts";
+import { warn } from "../terminal.ts";
 import type { Flags } from "./flags.ts";
 import type { Login } from "./target.ts";
 
@@ -38,9 +39,20 @@ export function proxiesOf(flags: Flags, login: Login | undefined): Proxies {
       if (isDirect || exempt.split(/[\s,]+/).some((entry) => covers(entry, url))) return undefined;
       if (chosen) return chosen;
       const name = [`${url.protocol.slice(0, -1)}_proxy`, "all_proxy"].find(fromEnvironment);
-      return name === undefined ? undefined : parseProxy(name, fromEnvironment(name)!, login);
+      return name === undefined ? undefined : proxyIn(name, login);
     },
   };
+}
+
+/** A variable is shared with other programs, which know other kinds of proxy. `fetch` skips those. */
+function proxyIn(variable: string, login: Login | undefined): Proxy | undefined {
+  try {
+    return parseProxy(variable.toUpperCase(), fromEnvironment(variable)!, login);
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    warn(`${error.message}, so it is ignored`);
+    return undefined;
+  }
 }
 
 function parseProxy(source: string, text: string, login: Login | undefined): Proxy {

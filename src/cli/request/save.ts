@@ -24,6 +24,7 @@ export class Interrupt extends Error {
 
 /** The file that the body goes to, or `-` for stdout. */
 export async function outputPath(flags: Flags, { path }: Target): Promise<string> {
+  if (flags.output === "") throw new UsageError("-o needs a file name, or - for stdout");
   if (flags.output !== undefined) {
     if (flags["create-dirs"]) await Deno.mkdir(dirname(flags.output), { recursive: true });
     return flags.output;

@@ -5,8 +5,8 @@ import { answerDigest, type Challenge, pickDigest, preemptive } from "../../clie
 import { type Jar, withoutCredentials } from "../../client/options.ts";
 import { backOff, retryAfter, retryPolicy } from "../../client/retry.ts";
 import { warn } from "../terminal.ts";
-import { lostByFetch, sendByFetch } from "./by-fetch.ts";
-import { sendByWire } from "./by-wire.ts";
+import { lostByFetch, NORMALISES, sendByFetch } from "./by-fetch.ts";
+import { NoHttp1, sendByWire } from "./by-wire.ts";
 import { type Line, valueOf, valuesOf, without } from "./headers.ts";
 import type { Hop, Plan } from "./plan.ts";
 import { Failure, type Reply } from "./reply.ts";
@@ -122,14 +122,19 @@ export class Transfer {
       const cookies = [stored, ...valuesOf(lines, "cookie")].join("; ");
       lines = [...without(lines, /^cookie$/i), ["Cookie", cookies]];
     }
-    if (!body || valueOf(lines, "transfer-encoding") !== undefined) return lines;
+    if (valueOf(lines, "transfer-encoding") !== undefined) return lines;
+    if (!body) {
+      // curl leaves this out, and gets a 411 from the servers that insist (RFC 9110 section 8.6).
+      const needsLength = /^(?:POST|PUT)$/.test(hop.method) && !named.has("content-length");
+      return needsLength ? [...lines, ["Content-Length", "0"]] : lines;
+    }
     const framing: Line = body.length === undefined
       ? ["Transfer-Encoding", "chunked"]
       : ["Content-Length", String(body.length)];
     return [...lines, framing];
   }
 
-  #transmit(hop: Hop): Promise<Reply> {
+  async #transmit(hop: Hop): Promise<Reply> {
     const plan = this.#plan;
     const proxy = plan.proxies.forUrl(hop.target.url);
     const isSecure = hop.target.url.protocol === "https:";
@@ -137,10 +142,18 @@ export class Transfer {
     const isBeyondWire = (plan.http2 && isSecure && !plan.socketPath) ||
       (proxy !== undefined && (proxy.url.protocol !== "http:" || (isSecure && "cert" in plan.tls)));
     const lost = lostByFetch(hop);
-    if (isBeyondWire && lost) warn(`This request needs Deno's fetch, which ${lost}`);
-    // `fetch` finds the environment's proxy with no permission to read it.
-    const byFetch = isBeyondWire || (plan.proxies.hidden && !lost);
-    return (byFetch ? sendByFetch : sendByWire)(hop, proxy, plan, this.#watch);
+    // `fetch` finds the environment's proxy with no permission to read it. To go round that proxy
+    // would be worse than an escape more in the URL.
+    const isLossSmall = lost === undefined || (lost === NORMALISES && !plan.pathAsIs);
+    if (!isBeyondWire && !(plan.proxies.hidden && isLossSmall)) {
+      try {
+        return await sendByWire(hop, proxy, plan, this.#watch);
+      } catch (error) {
+        if (!(error instanceof NoHttp1) || plan.onlyHttp1) throw error;
+      }
+    }
+    if (lost) warn(`This request needs Deno's fetch, which ${lost}`);
+    return await sendByFetch(hop, proxy, plan, this.#watch);
   }
 }
 
