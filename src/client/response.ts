@@ -1,7 +1,10 @@
+import { printable } from "../base/log.ts";
 import { parseCookies } from "../protocol/cookies.ts";
 import { REASONS } from "../protocol/reasons.ts";
 import { decodeText, isJsonType, mediaTypeOf, TextError } from "../protocol/text.ts";
 import { failure } from "./error.ts";
+
+const UNDONE = /^(?:identity|(?:x-)?gzip|deflate|br|)$/i;
 
 /** A reply whose body has not been read. */
 export interface Head {
@@ -69,7 +72,11 @@ export class ClientResponse {
       return this.#decode();
     } catch (cause) {
       if (!(cause instanceof TextError)) throw cause;
-      const what = `gave a body that ${cause.fault}: set the option charset, or read it as bytes`;
+      const coding = this.headers.get("content-encoding") ?? "";
+      const what = UNDONE.test(coding)
+        ? `gave a body that ${cause.fault}: set the option charset, or read it as bytes`
+        : `gave a body in the coding ${printable(coding)}, which is not undone: ` +
+          "take that out of Accept-Encoding, or read it as bytes";
       throw failure(this.#head, "parse", what, { response: this });
     }
   }

@@ -14,7 +14,7 @@ export function retryPolicy(
   method: string,
   sentOnce = false,
 ): Required<RetryOptions> | undefined {
-  if (retry === undefined) return undefined;
+  if (retry === undefined || retry === null) return undefined;
   const options = typeof retry === "object" ? retry : { limit: retry };
   const {
     methods = ["GET", "HEAD", "PUT", "DELETE", "OPTIONS"],

@@ -20,6 +20,18 @@ export interface Hop {
 
 /** It is not an async function, since each of those on the way adds to the cost of a small GET. */
 export function transmit(call: Call, hop: Hop): Promise<Response> {
+  const hasStatedLength = hop.payload?.once && hop.payload.length !== undefined;
+  return hasStatedLength ? sendChecked(call, hop) : connectAndSend(call, hop);
+}
+
+async function sendChecked(call: Call, hop: Hop): Promise<Response> {
+  const { withCheckedLength } = await import("./stated-length.ts");
+  const payload = await withCheckedLength(call, hop.payload!);
+  const { "content-length": _stated, ...headers } = hop.headers ?? {};
+  return await connectAndSend(call, { ...hop, headers, payload });
+}
+
+function connectAndSend(call: Call, hop: Hop): Promise<Response> {
   const { proxy, caCerts, cert, key, socketPath, hostHeader } = call.options;
   const isPlain = (proxy ?? caCerts ?? cert ?? key ?? socketPath ?? hostHeader) === undefined;
   return isPlain ? send(call, hop, undefined) : sendThroughPool(call, hop);

@@ -179,3 +179,9 @@ systemTest("a process that exits during saveTo leaves no part file", async () =>
   assertEquals(code, 130);
   assertEquals(namesIn(folder.path), ["main.ts", "saved"]);
 });
+
+Deno.test("text in a coding that is not undone names the coding", async () => {
+  const headers = { "content-encoding": "zstd" };
+  const fetch = () => new Response(Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd), { headers });
+  await assertRejects(() => http("GET", "http://a.test/", { fetch }).text(), Error, "coding zstd");
+});

@@ -2,6 +2,7 @@ import { assert, assertEquals, assertRejects, assertStringIncludes } from "@std/
 import * as fc from "fast-check";
 import { http, request, spit } from "@x/http";
 import { tempFolder } from "../support/files.ts";
+import { serve } from "../support/http.ts";
 import { systemTest } from "../support/permissions.ts";
 import { denoRun, run, sleep } from "../support/process.ts";
 import { seeded, textOf } from "../support/property.ts";
@@ -109,15 +110,42 @@ Deno.test("a file in a JSON body, a form or a query points to multipart", async 
 systemTest("a stream that does not have its Content-Length never arrives as whole", async () => {
   const received: string[] = [];
   await using server = rawServer(async (socket) => received.push(await socket.read()));
-  for (const [length, fault] of [[2, "more bytes"], [9, "fewer bytes"]] as const) {
-    const call = http("POST", server.url).headers({ "content-length": length });
+  const start = "a".repeat(2_000_000);
+  for (const [more, fault] of [[2, "more bytes"], [9, "fewer bytes"]] as const) {
+    const call = http("POST", server.url).headers({ "content-length": start.length + more });
     await assertRejects(
-      () => call.body(ReadableStream.from(["12", "3"])).send(),
+      () => call.body(ReadableStream.from([start, "12", "3"])).send(),
       RangeError,
       fault,
     );
   }
-  assert(!received.some((text) => text.includes("length: 2") && text.endsWith("\r\n12")));
+  assert(!received.some((text) => text.includes("length: 2000002") && text.endsWith("a12")));
+});
+
+systemTest("a short stream with another body's Content-Length is sent whole", async () => {
+  using reports = consoleReports();
+  await using server = serve(async (req) => [req.getHeader("content-length"), await req.getBody()]);
+  for (const [length, sent] of [[3, "3"], [0, ""], [2, ""], [9, ""]] as const) {
+    const call = http("POST", server.url).headers({ "content-length": length });
+    assertEquals(await call.body(ReadableStream.from(["12", "3"])).json(), [sent, "123"]);
+  }
+  assertEquals(reports.lines.length, 1);
+  assertStringIncludes(reports.lines[0], "remove that header");
+});
+
+Deno.test("a stream with a length starts to go out before it has ended", async () => {
+  const asked = Promise.withResolvers<void>();
+  async function* body() {
+    yield "1";
+    await asked.promise;
+    yield "2";
+  }
+  const fetch = async (request: Request) => {
+    asked.resolve();
+    return new Response(await request.text());
+  };
+  const call = http("POST", URL_A, { fetch, headers: { "content-length": 2 } });
+  assertEquals(await call.body(body()).text(), "12");
 });
 
 Deno.test("an upload that keeps moving outlasts a timeout of silence", async () => {
