@@ -104,11 +104,13 @@ export class Call implements Timed {
     else wakeBy(this.#endsAt);
   }
 
-  /** A chunk of the request has gone out, which is not silence. */
-  sent(): void {
+  /** A chunk of the request has gone out, which is not silence. Nor are the next `extra` ms. */
+  sent(extra = 0): void {
     if (!this.streaming || this.#over) return;
     if (this.#endsAt !== Infinity) this.heard();
     this.limitAttempt(this.#attemptTimeout);
+    this.#endsAt += extra;
+    this.#attemptEndsAt += extra;
   }
 
   /** When streaming, stops the clock: the wait is for the caller, not for the server. */

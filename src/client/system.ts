@@ -8,3 +8,4 @@ export { connectionFor } from "./connection.ts";
 export { decompressed } from "./decompress.ts";
 export { fileOnDisk, typeOfFile } from "./file-part.ts";
 export { replaceFile } from "./replace-file.ts";
+export { withCheckedLength } from "./stated-length.ts";

@@ -2,7 +2,7 @@
 
 import { inBrowser } from "../runtime/fetching.ts";
 import type { Call } from "./call.ts";
-import { systemFor } from "./load-system.ts";
+import { systemFor, systemIfAny } from "./load-system.ts";
 import { networkError } from "./network-error.ts";
 import type { ClientOptions } from "./options.ts";
 import type { Payload } from "./payload.ts";
@@ -25,8 +25,8 @@ export function transmit(call: Call, hop: Hop): Promise<Response> {
 }
 
 async function sendChecked(call: Call, hop: Hop): Promise<Response> {
-  const { withCheckedLength } = await import("./stated-length.ts");
-  const payload = await withCheckedLength(call, hop.payload!);
+  const { withCheckedLength } = await systemIfAny();
+  const payload = await withCheckedLength?.(call, hop.payload!) ?? hop.payload;
   const { "content-length": _stated, ...headers } = hop.headers ?? {};
   return await connectAndSend(call, { ...hop, headers, payload });
 }

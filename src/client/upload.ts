@@ -4,6 +4,7 @@ import type { Bytes } from "../base/bytes.ts";
 import { chunkBytes, open, type Source, type Streamable } from "../base/stream.ts";
 import { inBrowser } from "../runtime/fetching.ts";
 import { exactly, streamedBody } from "../runtime/sized-body.ts";
+import { refillTime, transitTime } from "../runtime/transit.ts";
 import type { Call } from "./call.ts";
 import type { Payload } from "./payload.ts";
 
@@ -44,9 +45,9 @@ function watched(call: Call, content: Streamable, total: number | undefined): Up
     async next() {
       try {
         const result = await source.next();
+        if (!result.done) loaded += result.value.length;
+        call.sent(result.done || loaded === total ? transitTime(loaded) : refillTime(loaded));
         if (result.done) return result;
-        loaded += result.value.length;
-        call.sent();
         call.options.onProgress?.({ direction: "upload", loaded, total });
         return result;
       } catch (error) {

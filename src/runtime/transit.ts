@@ -11,3 +11,11 @@ const MAX_IN_TRANSIT = 16 * MIB;
 export function transitTime(size: number): number {
   return Math.round(Math.min(size, MAX_IN_TRANSIT) / MIB * 1000);
 }
+
+/**
+ * Milliseconds to allow between two writes, once `size` bytes have gone. A full buffer takes more
+ * only when a large share of it has drained, so a steady reader looks like one that stops and starts.
+ */
+export function refillTime(size: number): number {
+  return transitTime(Math.min(size, MIB));
+}

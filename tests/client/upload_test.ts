@@ -160,6 +160,19 @@ Deno.test("an upload that keeps moving outlasts a timeout of silence", async () 
   assertEquals(await Promise.all(texts), ["taken", "taken", "taken"]);
 });
 
+Deno.test("the end of an upload has time to drain from the network's buffers", async () => {
+  const fetch = async (request: Request) => {
+    await request.bytes();
+    await sleep(900);
+    return new Response("taken");
+  };
+  const post = http("POST", URL_A, { fetch, timeout: 600, retry: { timeout: 600 } });
+  const bytes = new Uint8Array(4 * 1024 * 1024);
+  const calls = [post.body(bytes), post.body(ReadableStream.from([bytes]))];
+  const texts = calls.map(async (call) => await new Response(await call.stream()).text());
+  assertEquals(await Promise.all(texts), ["taken", "taken"]);
+});
+
 systemTest("a 1 GiB file goes out with its length, in constant memory", async () => {
   using folder = tempFolder({
     big: "",

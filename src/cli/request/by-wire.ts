@@ -4,7 +4,7 @@ import { MAX_DELAY } from "../../base/options.ts";
 import { open } from "../../base/stream.ts";
 import { preemptive } from "../../client/auth.ts";
 import type { Connection } from "../../exchange/connection.ts";
-import { transitTime } from "../../runtime/transit.ts";
+import { refillTime, transitTime } from "../../runtime/transit.ts";
 import { bodyOf } from "../../wire/body.ts";
 import { Input } from "../../wire/input.ts";
 import { Output } from "../../wire/output.ts";
@@ -136,9 +136,16 @@ function watched(conn: Deno.Conn, watch: Watch): Connection {
   const atEnd = (error: unknown): null =>
     error instanceof Deno.errors.UnexpectedEof ? null : rethrow(error);
   let isOpen = true;
+  let written = 0;
   return {
     read: (buffer) => watch.wait(conn.read(buffer).catch(atEnd)),
-    write: (bytes) => watch.wait(conn.write(bytes.subarray(0, MAX_WRITE)).catch(rethrow)),
+    async write(bytes) {
+      const writing = watch.wait(conn.write(bytes.subarray(0, MAX_WRITE)).catch(rethrow));
+      watch.heard(refillTime(written));
+      const count = await writing;
+      written += count;
+      return count;
+    },
     close() {
       if (isOpen) conn.close();
       isOpen = false;

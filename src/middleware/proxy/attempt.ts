@@ -1,6 +1,8 @@
 /** The wait for a target's answer, and what each kind of failure means for the client. */
 
+import { MAX_DELAY } from "../../base/options.ts";
 import { HttpError } from "../../protocol/errors.ts";
+import { refillTime, transitTime } from "../../runtime/transit.ts";
 
 export class Attempt {
   /** Aborts when the target is silent, the upload fails, or the client leaves. */
@@ -43,12 +45,17 @@ export class Attempt {
     }
   }
 
-  #restartClock(): void {
+  /** `size` bytes of the body have gone out, and the target may still be reading them. */
+  sent(size: number, isAll: boolean): void {
+    this.#restartClock(isAll ? transitTime(size) : refillTime(size));
+  }
+
+  #restartClock(extra = 0): void {
     clearTimeout(this.#timer);
     if (this.#over) return;
     this.#timer = setTimeout(() => {
       const cause = new Error(`The target was silent for ${this.#timeout} ms`);
       this.#failure.abort(new HttpError(504, undefined, { cause }));
-    }, this.#timeout);
+    }, Math.min(this.#timeout + extra, MAX_DELAY));
   }
 }

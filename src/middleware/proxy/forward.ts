@@ -1,6 +1,6 @@
 /** One request to the target, streamed in both directions. */
 
-import { release } from "../../base/stream.ts";
+import { release, type Source } from "../../base/stream.ts";
 import { streamedBody } from "../../runtime/sized-body.ts";
 import { isDecodedByFetch, keepingHost } from "../../runtime/upstream.ts";
 import { Attempt } from "./attempt.ts";
@@ -28,12 +28,7 @@ export async function forward(req: AnyRequest, outgoing: Outgoing): Promise<Answ
   const upload = await uploadOf(req);
   describeBody(headers, upload);
   const attempt = new Attempt(timeout, req.signal);
-  const body = upload
-    ? streamedBody({
-      next: () => attempt.awaitClient(() => upload.source.next()),
-      cancel: upload.source.cancel,
-    }, upload.length)
-    : emptyBody(req);
+  const body = upload ? streamedBody(timed(upload, attempt), upload.length) : emptyBody(req);
 
   const { method } = req;
   const { signal } = attempt;
@@ -41,6 +36,20 @@ export async function forward(req: AnyRequest, outgoing: Outgoing): Promise<Answ
     const init: RequestInit = { method, headers, signal, redirect: "manual", ...body, ...host };
     return answerOf(await fetch(url, init), method);
   });
+}
+
+/** The chunks of `upload`, each of which tells `attempt` that the target is not silent. */
+function timed({ source }: Upload, attempt: Attempt): Source {
+  let size = 0;
+  return {
+    cancel: source.cancel,
+    async next() {
+      const result = await attempt.awaitClient(() => source.next());
+      if (!result.done) size += result.value.length;
+      attempt.sent(size, result.done === true);
+      return result;
+    },
+  };
 }
 
 /** Without a body, `fetch` sends `Content-Length: 0` only for POST and PUT. */

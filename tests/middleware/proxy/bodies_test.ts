@@ -174,6 +174,16 @@ systemTest("an upload that outlasts the timeout is not silence while it moves", 
   assertMatch(await socket.read("\r\n\r\n"), /^HTTP\/1.1 200/);
 });
 
+systemTest("the end of an upload has time to drain from the network's buffers", async () => {
+  await using target = serve(async (req) => {
+    await req.bytes();
+    await sleep(900);
+    return "taken";
+  });
+  const router = new Router().use(proxy(target.url, { timeout: 600 }));
+  assertEquals(await brief(router, "POST /", { body: new Uint8Array(4 * MIB) }), "200 taken");
+});
+
 systemTest("a client that does not read holds the target back", async () => {
   let made = 0;
   await using target = serve(() => endless((size) => made += size));
