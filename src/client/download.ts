@@ -49,10 +49,10 @@ export function chunksOf(
   const source = format ? decoded(raw, format) : raw;
   call.signal.addEventListener("abort", source.cancel);
   let loaded = 0;
-  const failed = (error: unknown): IteratorResult<unknown> => {
+  const failed = async (error: unknown): Promise<IteratorResult<unknown>> => {
     const mayBeEmpty = loaded === 0 && !lengthIn(headers.get("content-length"));
     if (mayBeEmpty && decoderWantedMore(error)) return { done: true, value: undefined };
-    throw networkError(call, error, CUT_SHORT, headOnly(head));
+    throw await networkError(call, error, CUT_SHORT, headOnly(head));
   };
   return {
     cancel: source.cancel,
@@ -89,7 +89,7 @@ export function collect(call: Call, head: Head): Promise<ClientResponse> {
   if (!isPlain || !(knownLength(head, false)! <= maxBytes)) return count(call, head, maxBytes);
   return head.response.bytes().then(
     (body) => new ClientResponse(head, body, charset),
-    (error) => Promise.reject(networkError(call, error, CUT_SHORT, headOnly(head))),
+    async (error) => Promise.reject(await networkError(call, error, CUT_SHORT, headOnly(head))),
   );
 }
 

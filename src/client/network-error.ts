@@ -3,30 +3,20 @@
 import { printable } from "../base/log.ts";
 import type { Call } from "./call.ts";
 import { ClientError } from "./error.ts";
+import { systemIfAny } from "./load-system.ts";
 import type { ClientResponse } from "./response.ts";
 
 const DNS = /dns error|failed to lookup|ENOTFOUND|EAI_AGAIN|getaddrinfo|name or service not known/i;
 const TLS =
   /certificate|handshake|corrupt message|fatal alert|\bCERT_|ERR_(?:TLS|SSL)|\b(?:tls|ssl)\b(?! close_notify)/i;
 
-const ADVICE: [sign: RegExp, advice: string][] = [
-  [/UnknownIssuer/, "To trust a private authority, pass caCerts"],
-  [
-    /CaUsedAsEndEntity/,
-    "The server's certificate is marked as an authority. Make it again with: openssl req -x509 " +
-    "-addext basicConstraints=critical,CA:FALSE -addext subjectAltName=DNS:<host> …",
-  ],
-  [/CertificateRequired/, "The server wants a client certificate: pass cert and key"],
-  [/InvalidContentType/, 'The server may not speak TLS: try "http://"'],
-];
-
 /** `error` from `fetch` or a body's read as a `ClientError`, unless it is not the network's. */
-export function networkError(
+export async function networkError(
   call: Call,
   error: unknown,
   what: string,
   response?: ClientResponse,
-): unknown {
+): Promise<unknown> {
   if (call.signal.aborted) return call.signal.reason;
   if (error instanceof ClientError || (error as Error | undefined)?.name === "NotCapable") {
     return error;
@@ -37,7 +27,7 @@ export function networkError(
   const start = code === "tls" ? parts.findIndex((part) => TLS.test(part)) : -1;
   const innermost = parts.slice(start).join(": ");
   const reason = printable(innermost.trim()) || "unknown error";
-  const advice = ADVICE.find(([sign]) => sign.test(text))?.[1];
+  const advice = code === "tls" && (await systemIfAny()).tlsAdvice?.(text);
   const message = advice ? `${what}: ${reason}. ${advice}` : `${what}: ${reason}`;
   return call.error(code, message, { cause: error, response });
 }

@@ -181,11 +181,6 @@ function mergeHeaders(
   base: Merged["headers"],
   more: NonNullable<ClientOptions["headers"]>,
 ): Record<string, string> {
-  if (typeof more !== "object") {
-    throw new TypeError(
-      `headers is an object such as { accept: "text/html" }, not a ${typeof more}`,
-    );
-  }
   const added: Record<string, string | null> = Object.create(null);
   const pairs = Symbol.iterator in more ? more as Iterable<string[]> : Object.entries(more);
   for (const [written, value] of pairs) {

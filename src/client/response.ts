@@ -75,8 +75,7 @@ export class ClientResponse {
       const coding = this.headers.get("content-encoding") ?? "";
       const what = UNDONE.test(coding)
         ? `gave a body that ${cause.fault}: set the option charset, or read it as bytes`
-        : `gave a body in the coding ${printable(coding)}, which is not undone: ` +
-          "take that out of Accept-Encoding, or read it as bytes";
+        : `gave a body in the coding ${printable(coding)}: do not accept that, or read it as bytes`;
       throw failure(this.#head, "parse", what, { response: this });
     }
   }

@@ -8,6 +8,7 @@ import { consoleLog, reportOnce } from "../base/log.ts";
 import { byteStream, chunkBytes, open, type Source, type Streamable } from "../base/stream.ts";
 import type { Call } from "./call.ts";
 import type { Payload } from "./payload.ts";
+import type { Hop } from "./transport.ts";
 
 /** The request waits no longer than this for the start of its body, nor for more bytes. */
 const MAX_WAIT = 200;
@@ -15,8 +16,13 @@ const MAX_AHEAD = 1024 * 1024;
 
 type Read = ReturnType<Source["next"]>;
 
-/** `payload`, which is a stream, without its length if its start shows that to be wrong. */
-export async function withCheckedLength(call: Call, payload: Payload): Promise<Payload> {
+/** `hop`, whose body is a stream, without its length if the stream's start shows that to be wrong. */
+export async function withCheckedLength(call: Call, hop: Hop): Promise<Hop> {
+  const { "content-length": _stated, ...headers } = hop.headers ?? {};
+  return { ...hop, headers, payload: await checked(call, hop.payload!) };
+}
+
+async function checked(call: Call, payload: Payload): Promise<Payload> {
   const stated = payload.length!;
   const source = open(payload.open() as Streamable);
   const reads: Read[] = [];

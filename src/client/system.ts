@@ -9,3 +9,4 @@ export { decompressed } from "./decompress.ts";
 export { fileOnDisk, typeOfFile } from "./file-part.ts";
 export { replaceFile } from "./replace-file.ts";
 export { withCheckedLength } from "./stated-length.ts";
+export { tlsAdvice } from "./tls-advice.ts";

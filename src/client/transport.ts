@@ -26,9 +26,7 @@ export function transmit(call: Call, hop: Hop): Promise<Response> {
 
 async function sendChecked(call: Call, hop: Hop): Promise<Response> {
   const { withCheckedLength } = await systemIfAny();
-  const payload = await withCheckedLength?.(call, hop.payload!) ?? hop.payload;
-  const { "content-length": _stated, ...headers } = hop.headers ?? {};
-  return await connectAndSend(call, { ...hop, headers, payload });
+  return await connectAndSend(call, await withCheckedLength?.(call, hop) ?? hop);
 }
 
 function connectAndSend(call: Call, hop: Hop): Promise<Response> {
@@ -68,10 +66,10 @@ function send(call: Call, hop: Hop, client: object | undefined): Promise<Respons
   }
   if (headers) init.headers = headers;
   const reply = standIn ? call.guard(ask(standIn, url, init)) : fetch(url.href, init);
-  return reply.catch((error) => {
+  return reply.catch(async (error) => {
     upload?.cancel?.();
     if (signal.aborted && !call.signal.aborted) throw call.aborted(signal);
-    throw networkError(call, error, "failed");
+    throw await networkError(call, error, "failed");
   });
 }
 
