@@ -15,6 +15,8 @@ export class InFlight implements Keeper {
   readonly #lives = new Roster<Life>();
   /** It runs only while requests wait. The first timer of a process takes milliseconds to load. */
   #sweeper: ReturnType<typeof setInterval> | undefined = undefined;
+  /** These are only counted: a handler that never ends would keep its request in memory for ever. */
+  #detached = 0;
   #closing = false;
   #onChange: (() => void) | undefined = undefined;
 
@@ -28,12 +30,30 @@ export class InFlight implements Keeper {
   }
 
   changed(seat: Seat<Life>): void {
-    if (seat.member.state === "finished") this.#lives.remove(seat);
-    else if (this.#closing) queueMicrotask(() => endIfEndless(seat.member));
+    const life = seat.member;
+    if (life.state === "detached") {
+      this.#lives.remove(seat);
+      this.#detached++;
+    } else if (life.state === "finished") {
+      const wasDetached = !this.#lives.remove(seat);
+      if (wasDetached) this.#detached--;
+    } else if (this.#closing) {
+      queueMicrotask(() => endIfEndless(life));
+    }
     this.#onChange?.();
   }
 
-  /** Those that are in one of `states`. */
+  get hasDetached(): boolean {
+    return this.#detached > 0;
+  }
+
+  /** Resolves once no handler is at work. It replaces an earlier wait. */
+  async idle(): Promise<void> {
+    await this.without("running", "abandoned");
+    while (this.hasDetached) await new Promise<void>((resolve) => this.#onChange = resolve);
+  }
+
+  /** Those that are in one of `states`. None is ever found as `detached`. */
   in(...states: State[]): Life[] {
     return this.#lives.members.filter((life) => states.includes(life.state));
   }

@@ -92,7 +92,7 @@ export class Listener {
       if (!await within(timeout, inFlight.without("sending"))) return await this.#cutOff();
     }
     const drained = this.#server.shutdown().then(() => this.#server.finished);
-    const idle = drained.then(() => inFlight.without("running", "abandoned", "detached"));
+    const idle = drained.then(() => inFlight.idle());
     await within(deadline - performance.now(), idle);
     inFlight.cut(unavailable());
     await within(LAST_WRITES_MS, drained);

@@ -122,7 +122,7 @@ export class RoundTrip {
     if (this.#continuing) await this.#continuing;
     const sending = inFlight.in("sending");
     const inMemory = isRouter(app) && sending.length === 0;
-    const keep = inFlight.in("detached").length === 0 && this.#mayKeep(response.status);
+    const keep = !inFlight.hasDetached && this.#mayKeep(response.status);
     const kept = await respond(output, head, response, keep, inMemory);
     for (const life of sending) life.move("end");
     this.#over = true;
