@@ -4,14 +4,17 @@ import type { HttpResponse } from "../response/response.ts";
 import { annotate } from "../routing/annotations.ts";
 import type { Provider } from "../routing/handler.ts";
 import { afterNext, type Next } from "../routing/next.ts";
-import { type AnyRequest, isUnfinished, writeCookie } from "./answer.ts";
+import { type AnyRequest, isUnfinished, varyByCookie, writeCookie } from "./answer.ts";
 import { EMPTY, toText } from "./contents.ts";
 import { Keeper, type Loaded } from "./keeper.ts";
-import { watchLateChanges } from "./late.ts";
+import { LateChanges } from "./late.ts";
 import { type SessionOptions, settingsFrom } from "./options.ts";
 import { type Session, type Visit, VisitSession } from "./session.ts";
 
 type Pending = void | Promise<void>;
+
+const GIVEN_UP = "the change to the session is lost, because middleware ahead of session(), " +
+  "such as timeout(), had answered already";
 
 /**
  * Gives each visitor a session, in `req.state.session`. With no `store` it lives in an encrypted
@@ -35,6 +38,7 @@ export function session<Data extends object = Record<string, unknown>>(
 ): Provider<{ session: Session<Data> }> {
   const settings = settingsFrom(options);
   const keeper = new Keeper(settings);
+  const lateChanges = new LateChanges();
 
   function run(req: AnyRequest, res: HttpResponse, next: Next, loaded?: Loaded): Pending {
     const contents = loaded?.contents ?? { data: {}, flashes: [] };
@@ -44,17 +48,28 @@ export function session<Data extends object = Record<string, unknown>>(
   }
 
   function finish(req: AnyRequest, res: HttpResponse, visit: Visit, loaded?: Loaded): Pending {
-    if (visit.used || isUnfinished(res)) res.vary("Cookie");
-    if (visit.fate === "destroyed") return destroy(req, res, visit, loaded);
+    if (visit.fate === "destroyed") {
+      return varyByCookie(res) ? destroy(req, res, visit, loaded) : revokeOnly(loaded);
+    }
     const { fate } = visit;
     const before = loaded?.text ?? EMPTY;
     const text = visit.used ? toText(visit.contents) : before;
-    watchLateChanges(req, visit, text);
+    lateChanges.watch(req, visit, text);
     if (fate === "renewed" || text !== before) {
+      // A renewal would end the old id, and the new one could never reach the visitor.
+      if (!varyByCookie(res)) return req.report(GIVEN_UP);
       return keeper.save(loaded, fate === "renewed", text)
         .then((outcome) => writeCookie(req, res, settings, outcome));
     }
-    if (loaded && keeper.nearsEnd(loaded)) return extend(req, res, loaded);
+    if (loaded && keeper.nearsEnd(loaded)) {
+      return varyByCookie(res) ? extend(req, res, loaded) : undefined;
+    }
+    if (visit.used || isUnfinished(res)) res.vary("Cookie");
+  }
+
+  /** A logout holds, though its answer has been given up. */
+  async function revokeOnly(loaded?: Loaded): Promise<void> {
+    if (loaded) await keeper.revoke(loaded);
   }
 
   /** The old session ends first, so that no fault in its successor can keep it alive. */
@@ -67,7 +82,7 @@ export function session<Data extends object = Record<string, unknown>>(
     if (loaded) await keeper.revoke(loaded);
     try {
       const text = toText(visit.contents);
-      watchLateChanges(req, visit, text);
+      lateChanges.watch(req, visit, text);
       writeCookie(req, res, settings, await keeper.save(undefined, false, text));
     } catch (error) {
       writeCookie(req, res, settings, "clear");
@@ -87,6 +102,7 @@ export function session<Data extends object = Record<string, unknown>>(
   const handler: Provider<{ session: Session<Data> }> = (req, res, next) => {
     // A mounted router may use the same middleware again.
     if (VisitSession.isFrom((req.state as { session: unknown }).session, keeper)) return next();
+    lateChanges.lookAgain();
     const cookie = req.cookies[settings.name];
     if (cookie === undefined) return run(req, res, next);
     return keeper.load(cookie, (problem) => req.report(problem))

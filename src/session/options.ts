@@ -56,7 +56,8 @@ export function settingsFrom(options: SessionOptions): Settings {
   const missing = store && STORE_METHODS.find((method) => typeof store[method] !== "function");
   if (missing) {
     throw new TypeError(
-      `The store of session has no ${missing}(). A SessionStore has ${STORE_METHODS.join(", ")}`,
+      `The store of session has no ${missing}(). A SessionStore has ${STORE_METHODS.join(", ")}. ` +
+        "For Redis, write store: redisSessions(client)",
     );
   }
   return {
@@ -77,12 +78,22 @@ function checkSecrets(given: SessionOptions["secret"]): string[] {
   if (secrets.length > 0 && secrets.every(isStrong)) return secrets;
   throw new TypeError(
     `The secret of session is missing, or is not text of ${MIN_SECRET_BYTES} bytes or more. ` +
-      "Make one with: openssl rand -base64 32",
+      "Write session({ secret }), and make one with: openssl rand -base64 32",
   );
 }
 
 function checkCookie(name: string, given: SessionOptions["cookie"] = {}): CookieOptions {
-  checkOptions("session's cookie", given, {
+  // Other libraries take the lifetime here, and the nearest option would be no help.
+  const { maxAge, expires, name: ownName, ...attributes } = given as Record<string, unknown>;
+  if ((maxAge ?? expires) !== undefined) {
+    routerLog(
+      "session's cookie takes no lifetime, so it is ignored. Write session({ maxAge }), in seconds",
+    );
+  }
+  if (ownName !== undefined) {
+    routerLog("session's cookie takes no name, so it is ignored. Write session({ name })");
+  }
+  checkOptions("session's cookie", attributes as typeof given, {
     path: "string!",
     domain: "string!",
     secure: "boolean!",

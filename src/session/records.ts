@@ -42,7 +42,10 @@ export class Records {
     if (record === undefined || record === null) return undefined;
     const contents = fromRecord(record);
     if (!contents) {
-      report("the session store gave a record that is not in format 1, so it is ignored");
+      report(
+        "the session store gave a record that is not in format 1, so it is ignored. " +
+          "get() must give the very text that create() or update() was given",
+      );
     }
     return contents;
   }

@@ -249,3 +249,45 @@ Deno.test("A mistake in the options shows at set-up", () => {
   router.use(session({ secret, maxage: 1 } as never));
   assertStringIncludes(logs[0], '"maxAge"');
 });
+
+Deno.test("A change through an old reference, after the request has finished, is reported", async () => {
+  const { app, logs } = site();
+  const name = Promise.withResolvers<string>();
+  app.get("/forgot", (req) => {
+    (async () => req.state.session.data.user = await name.promise)();
+    return "done";
+  });
+  await visit(app, "/forgot");
+  assertEquals(logs, []);
+  name.resolve("7");
+  await name.promise;
+  await visit(app, "/plain");
+  assertMatch(logs[0], /^GET \/forgot: .* the change is lost/);
+});
+
+Deno.test("Middleware ahead that lets a shared cache keep the cookie is reported", async () => {
+  const cases = [
+    ["cache-control", "public, max-age=60", "/set", 1],
+    ["cache-control", 'private="x-a", max-age=60', "/set", 1],
+    ["cdn-cache-control", "max-age=60", "/set", 1],
+    ["cache-control", "no-store", "/set", 0],
+    ["cdn-cache-control", "no-store", "/set", 0],
+    ["cache-control", "public, max-age=60", "/plain", 0],
+  ] as const;
+  for (const [name, value, path, reports] of cases) {
+    const { router, logs } = watched();
+    const app = router.use(async (_req, res, next) => {
+      await next();
+      res.setHeader(name, value);
+    }).use(session({ secret }));
+    app.get("/set", (req) => req.state.session.data.user = "7").get("/plain", "plain");
+    await visit(app, path);
+    assertEquals(logs.filter((line) => line.includes(`changed ${name}`)).length, reports, value);
+  }
+});
+
+Deno.test("A lifetime or a name inside cookie is reported with its right place", () => {
+  const { router, logs } = watched();
+  router.use(session({ secret, cookie: { maxAge: 60, name: "a" } as never }));
+  assertEquals(logs.map((line) => /session\(\{ (\w+)/.exec(line)?.[1]), ["maxAge", "name"]);
+});

@@ -1,7 +1,10 @@
 import { assertEquals, assertStringIncludes } from "@std/assert";
-import type { Session } from "@x/http/session";
+import { HttpError } from "@x/http";
+import { type Session, session } from "@x/http/session";
+import { watched } from "../support/http.ts";
+import { until } from "../support/process.ts";
 import { stoppedDate } from "../support/stopped-date.ts";
-import { DAY, mapStore, site, visit } from "./support.ts";
+import { DAY, mapStore, secret, site, visit } from "./support.ts";
 
 /** Two instances on one store, and a login whose next request waits on the first for `finish`. */
 async function race(change: (session: Session) => void, before = () => {}) {
@@ -106,3 +109,27 @@ Deno.test("A store takes a session too large for a cookie, up to 1 Mi characters
   assertEquals((await visit(app, `/login?user=${"x".repeat(50_000)}`)).status, 200);
   assertEquals((await visit(app, `/login?user=${"x".repeat(2 ** 20)}`)).status, 500);
 });
+
+for (const [action, wanted] of [["renew", { user: "7" }], ["destroy", {}]] as const) {
+  Deno.test(`In a request that was given up, ${action} leaves ${JSON.stringify(wanted)}`, async () => {
+    const store = mapStore();
+    const { app } = site({ store });
+    const { cookie } = await visit(app, "/login");
+    const deadline = new AbortController();
+    const released = Promise.withResolvers<void>();
+    const { router, logs } = watched();
+    const slow = router.use((_req, _res, next) => next(deadline.signal))
+      .use(session({ secret, store }))
+      .get("/", async (req) => {
+        deadline.abort(new HttpError(503));
+        await released.promise;
+        req.state.session[action]();
+        req.state.session.data.user = "8";
+      });
+    assertEquals((await visit(slow, "/", cookie)).status, 503);
+    released.resolve();
+    await until(() => logs.some((line) => line.includes("is lost")) || store.records.size === 0);
+    assertEquals((await visit(app, "/data", cookie)).json(), wanted);
+    assertEquals(store.records.size, action === "renew" ? 1 : 0);
+  });
+}
