@@ -72,10 +72,13 @@ export class Rooms<Message = unknown> {
     if (typeof name !== "string" || name === "") {
       throw new TypeError(`Rooms needs a name, as in new Rooms("chat"), not ${show(name)}`);
     }
+    if (typeof options !== "object" || options === null || "connect" in options) {
+      throw new TypeError('Rooms takes options second, as in new Rooms("chat", { broker })');
+    }
     this.#label = `Rooms ${show(name)}`;
     this.#log = typeof options.log === "function" ? options.log : consoleLog;
     checkOptions("Rooms", options, {
-      broker: "object!",
+      broker: "object|function!",
       history: "number!",
       historyRooms: "number!",
       historySize: "number!",
@@ -92,8 +95,8 @@ export class Rooms<Message = unknown> {
       size: atLeast(0, "historySize", options.historySize ?? 32 * MI),
     });
     const maxBuffered = atLeast(0, "maxBuffered", options.maxBuffered ?? 4 * MI);
-    const slow =
-      `${this.#label} dropped a member that was over maxBuffered (${maxBuffered}) behind`;
+    const slow = `${this.#label} dropped a member that was over maxBuffered (${maxBuffered}) ` +
+      "behind. If its connection was good, await each publish, or raise maxBuffered";
     const onSlow = (): void => reportOnce(this.#log, slow);
     this.#sockets = new Sockets(maxBuffered, onSlow);
     this.#streams = new Streams(this.#history, maxBuffered, onSlow);
@@ -128,7 +131,7 @@ export class Rooms<Message = unknown> {
    */
   events(
     room: string,
-    req?: Pick<HttpRequest, "headers" | "signal">,
+    req?: Pick<HttpRequest, "headers" | "signal"> & Partial<Pick<HttpRequest, "onFinish">>,
     options: RoomEventsOptions = {},
   ): AsyncIterableIterator<RoomEvent<Message>> {
     checkRoom("events", room);
@@ -138,6 +141,8 @@ export class Rooms<Message = unknown> {
     checkOptions("rooms.events", options, { after: "string!" }, this.#log);
     const lastId = req?.headers.get("last-event-id") || options.after;
     const stream = this.#streams.open(room, lastId ?? "", req?.signal);
+    // A handler may answer in another way after all, and then nobody would ever end the stream.
+    req?.onFinish?.(() => stream.abandon());
     return stream as AsyncIterableIterator<RoomEvent<Message>>;
   }
 
@@ -174,14 +179,8 @@ export class Rooms<Message = unknown> {
 
   async #publish(room: string, message: Message): Promise<void> {
     checkRoom("publish", room);
-    if (this.#closing) throw new Error(`${this.#label} is closed`);
-    const text: string | undefined = JSON.stringify(message);
-    if (text === undefined) {
-      throw new TypeError(
-        `rooms.publish(room, message) takes a message that JSON can hold, not ${typeof message}`,
-      );
-    }
-    await this.#link.publish(room, text);
+    if (this.#closing) throw new Error(`${this.#label} is closed: publish before close()`);
+    await this.#link.publish(room, textOf(message));
     this.#failure = undefined;
   }
 
@@ -202,7 +201,11 @@ export class Rooms<Message = unknown> {
       },
       deliver: (message) => this.#deliver(message),
       lose: (source, position) => {
-        report(this.#log, `${this.#label} may have lost messages on their way to this thread`);
+        report(
+          this.#log,
+          `${this.#label} may have lost messages on their way to this thread: ` +
+            "it fell too far behind, or the broker lost its data",
+        );
         this.#history.skip(source, position);
         this.#streams.sendMissed();
         this.#streams.catchUp();
@@ -225,6 +228,20 @@ export class Rooms<Message = unknown> {
     this.#burst = 0;
     return new Promise((resolve) => setTimeout(resolve, 0));
   }
+}
+
+function textOf(message: unknown): string {
+  const text: string | undefined = JSON.stringify(message);
+  if (text === undefined) {
+    throw new TypeError(
+      `rooms.publish(room, message) takes a message that JSON can hold, not ${typeof message}`,
+    );
+  }
+  if (text !== "{}") return text;
+  const kind = Object.prototype.toString.call(message).slice("[object ".length, -1);
+  if (kind === "Object") return text;
+  const advice = kind === "Promise" ? "await it first" : "make it an array or a plain object";
+  throw new TypeError(`rooms.publish got a value of type ${kind}, which JSON empties: ${advice}`);
 }
 
 function checkRoom(method: string, room: string): void {

@@ -210,4 +210,18 @@ Deno.test("a mistake says what to write", async () => {
   assertThrows(() => rooms.events("a", wrong("7")), TypeError, "rooms.events(room, req)");
   await assertRejects(() => rooms.publish(wrong(7), 1), TypeError, "as a string, not 7");
   await assertRejects(() => rooms.publish("a", undefined), TypeError, "JSON can hold");
+  await assertRejects(() => rooms.publish("a", new Set([1])), TypeError, "make it an array");
+  await assertRejects(() => rooms.publish("a", Promise.resolve(1)), TypeError, "await it");
+  await rooms.publish("a", {});
+  assertThrows(() => new Rooms("a", wrong({ connect() {} })), TypeError, "{ broker }");
+});
+
+Deno.test("a stream that its handler never sends leaves the room", async () => {
+  await using rooms = quietRooms();
+  const router = new Router().get("/", (req) => {
+    rooms.events("a", req);
+    return `${rooms.count("a")} here`;
+  });
+  const response = await router.fetch(requestFor("/"));
+  assertEquals([await response.text(), rooms.count("a")], ["1 here", 0]);
 });
