@@ -93,7 +93,7 @@ export class Connection {
     const { client, timeout } = this;
     if (!client.isOpen) throw new Error("The client is closed: call await client.connect() first");
     // The client would queue the command, and send it whenever Redis returns.
-    if (!client.isReady) throw new Error("The client has no connection");
+    if (!client.isReady) throw new Error("The client has no connection to Redis at present");
     if (this.#overdue >= MAX_OVERDUE) throw new Error("Earlier commands are still unanswered");
 
     // The client's own timeout only withdraws a command that it has not sent. The empty mapping
@@ -130,11 +130,12 @@ export function checkRedisOptions<Options extends RedisOptions>(
 
 function checkClient(owner: string, client: RedisClient): void {
   const isClient = typeof client?.sendCommand === "function" &&
-    typeof client.duplicate === "function" && typeof client.isReady === "boolean";
+    typeof client.duplicate === "function" && typeof client.destroy === "function" &&
+    typeof client.isReady === "boolean";
   // The clients for a cluster and for sentinels take other arguments in sendCommand.
   if (isClient && !("masters" in client) && !("getMasterNode" in client)) return;
   throw new TypeError(
-    `${owner} takes a client of one server from the package redis: ` +
+    `${owner} takes a client of one server from the package redis, version 5 or later: ` +
       `${owner}(await createClient({ url }).connect())`,
   );
 }

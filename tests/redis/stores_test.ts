@@ -185,6 +185,8 @@ systemTest("a mistake says what to write", async () => {
     url,
     undefined,
     Promise.resolve(unconnected),
+    // A client of version 4 has no destroy().
+    { isReady: true, sendCommand() {}, duplicate() {}, on() {} },
     createCluster({ rootNodes: [{ url }] }),
   ];
   for (const adapter of [redisRateLimit, redisSessions, redisRooms]) {
