@@ -57,6 +57,16 @@ export class KeySet {
     }
   }
 
+  /**
+   * As `search`, in case the issuer has put another key under a known id. A forged token is far
+   * likelier, so this spares a set that is fresh, and gives no keys where `search` would throw.
+   */
+  async recheck(hint: KeyHint): Promise<CryptoKey[]> {
+    const lastTry = this.#failure ?? this.#fetched!;
+    if (isRecent(lastTry.at, COOLDOWN)) return [];
+    return await this.search(hint).catch(() => []);
+  }
+
   /** Fetches the set, or joins the fetch that is under way. */
   #load(): Promise<Keys> {
     // workerd drops a fetch with the request that began it, so none is waited for without a limit.

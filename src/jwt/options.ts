@@ -79,7 +79,12 @@ export function checkJwtOptions(options: JwtOptions<unknown>): void {
   const { secret, publicKey, jwks, issuer, audience, claims } = options ?? {};
   const keys = [secret, publicKey, jwks].filter((key) => key !== undefined);
   if (keys.length !== 1) {
-    throw new TypeError(`jwt needs one of secret, publicKey and jwks, but has ${keys.length}`);
+    const advice = keys.length === 0
+      ? "Write jwt({ secret }), and check that the value is not undefined"
+      : "Keep only one";
+    throw new TypeError(
+      `jwt needs one of secret, publicKey and jwks, but has ${keys.length}. ${advice}`,
+    );
   }
   if (jwks !== undefined && (issuer === undefined || audience === undefined)) {
     throw new TypeError(

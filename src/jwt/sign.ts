@@ -40,6 +40,13 @@ const keys = new Map<string, Key>();
  * ```
  */
 export async function signJwt(claims: object, options: SignJwtOptions): Promise<string> {
+  if (typeof options?.expiresIn === "string") {
+    throw new TypeError(
+      `The option expiresIn of signJwt takes a number of seconds, such as 3600, not ${
+        show(options.expiresIn)
+      }`,
+    );
+  }
   checkOptions("signJwt", options, {
     secret: "string|object!",
     privateKey: "string|object!",
@@ -84,7 +91,8 @@ function payloadFor(claims: object, { expiresIn, issuer, audience }: SignJwtOpti
 
 function signingKey({ secret, privateKey }: SignJwtOptions): Key {
   if ((secret === undefined) === (privateKey === undefined)) {
-    throw new TypeError("signJwt needs either secret or privateKey");
+    const fault = secret === undefined ? "both are undefined" : "it has both";
+    throw new TypeError(`signJwt needs either secret or privateKey, but ${fault}`);
   }
   const read = (): Key =>
     secret === undefined

@@ -55,9 +55,10 @@ export class Verifier {
     const source = this.#source;
     if (!(source instanceof KeySet)) return await this.#check(token, [await source.for(hint.alg)]);
     const result = await this.#check(token, await source.find(hint));
-    if (result !== WRONG_SIGNATURE || hint.kid !== undefined) return result;
-    // Where keys have no ids, a wrong signature is the only sign that they have changed.
-    return await this.#check(token, await source.search(hint));
+    if (result !== WRONG_SIGNATURE) return result;
+    // Where keys have no ids, or keep them, a wrong signature is the only sign of a change.
+    const keys = hint.kid === undefined ? source.search(hint) : source.recheck(hint);
+    return await this.#check(token, await keys);
   }
 
   #hintOf(token: string): KeyHint | Refusal {

@@ -58,6 +58,21 @@ for (const ids of [["old", "next"], []]) {
   );
 }
 
+systemTest("A key that is replaced under its id is picked up after five seconds", async () => {
+  using clock = stoppedDate();
+  const [old, next] = [await signer("ES256", "a"), await signer("ES256", "a")];
+  await using keys = issuer([old]);
+  assertEquals([await keys.status(old), await keys.status(next), keys.fetches], [200, 401, 1]);
+  keys.signers = [next];
+  clock.advance(5000);
+  assertEquals([await keys.status(next), await keys.status(old), keys.fetches], [200, 401, 2]);
+
+  keys.fault = () => new Response(null, { status: 500 });
+  clock.advance(5000);
+  const statuses = [await keys.status(old), await keys.status(old), await keys.status(next)];
+  assertEquals([statuses, keys.fetches], [[401, 401, 200], 3]);
+});
+
 systemTest("Unknown keys cause one fetch in five seconds", async () => {
   using clock = stoppedDate();
   const [known, unknown] = [await signer("ES256", "a"), await signer("ES256", "b")];
