@@ -74,15 +74,25 @@ export class IncomingPart implements UploadPart {
   }
 
   saveTo(path: string | URL): Promise<number> {
-    const save = async (): Promise<number> =>
-      await this.#reader.saved.save(path, this.#take("borrow"));
-    return this.#track(save());
+    return this.#track(this.#save(path));
   }
 
   /** Ends this part's turn, once the reads that have begun are over. */
   pass(): Promise<unknown> | undefined {
     this.#state = "passed";
     return this.#busy;
+  }
+
+  async #save(path: string | URL): Promise<number> {
+    const wasInTurn = this.#state !== "passed";
+    const nextChunk = this.#take("borrow");
+    try {
+      return await this.#reader.saved.save(path, nextChunk);
+    } catch (error) {
+      // The loop has gone on with no `await`, so nobody else may ever see this error.
+      if (wasInTurn && this.#state === "passed") await this.#reader.failUnseen(error);
+      throw error;
+    }
   }
 
   async #collect(): Promise<Bytes> {

@@ -31,6 +31,7 @@ export class PartReader {
   #files = 0;
   #fieldsSize = 0;
   #failure: { error: unknown } | undefined = undefined;
+  #unseen: { error: unknown } | undefined = undefined;
 
   constructor(
     source: Source<Bytes>,
@@ -72,6 +73,17 @@ export class PartReader {
   /** Fails an upload that has been answered with an error. */
   abandon(status: number): Promise<void> {
     return this.#fail(new HttpError(400, `The upload was given up with the status ${status}`));
+  }
+
+  /** Fails the upload with an error that the handler did not wait for. */
+  failUnseen(error: unknown): Promise<void> {
+    this.#unseen = { error };
+    return this.#fail(error);
+  }
+
+  /** Throws that error, for a loop that is left before its next read. */
+  throwUnseen(): void {
+    if (this.#unseen) throw this.#unseen.error;
   }
 
   /** Takes back what was saved, and has every later read throw. */

@@ -64,6 +64,7 @@ export async function* readParts(
     await part?.pass();
     reader.cancel();
     if (status !== undefined) await settle();
+    reader.throwUnseen();
   }
 }
 

@@ -349,3 +349,21 @@ systemTest("curl's uploads arrive whole, and one that is too large gets its 413"
   assertEquals(Object.keys(saved).sort(), ["b", "q", 'é "1".txt']);
   assert(Object.values(saved).every((text) => text === content));
 }, hasProgram("curl"));
+
+systemTest("a save that fails with nobody waiting for it fails the upload", async () => {
+  for (const leavesEarly of [false, true]) {
+    using folder = tempFolder();
+    const { router, logs } = watched();
+    router.post("/", async (req) => {
+      for await (const part of req.parts()) {
+        if (part.name === "a.txt") await part.saveTo(`${folder.path}/a.txt`);
+        else part.saveTo(`${folder.path}/absent/b.txt`);
+        if (leavesEarly && part.name === "b.txt") break;
+      }
+      return "saved";
+    });
+    const { status } = await ask(router, "POST /", formOf({ "a.txt": 1, "b.txt": 1 }));
+    assertEquals([status, [...Deno.readDirSync(folder.path)]], [500, []]);
+    assertMatch(logs[0], /its folder does not exist/);
+  }
+});
