@@ -58,11 +58,18 @@ export function rateLimit<State = unknown>(
   const window = delay("window", options.window ?? 60_000);
   const { key = byAddress() } = options;
   const store = options.store ?? memoryStore(wholeNumber(2, "maxKeys", options.maxKeys ?? 100_000));
+  if (typeof store.hit !== "function") {
+    routerLog(
+      "The store of rateLimit has no hit(key, window), so every request will fail. " +
+        "For Redis, write store: redisRateLimit(client)",
+    );
+  }
   // Limiters that differ must not share a count, though they share a store.
   const prefix = options.store ? `${limit}/${window}:` : "";
+  const keyOf = asText(key);
 
   const handler: Handler<State, unknown> = (req, res, next) =>
-    whenReady(store.hit(prefix + String(key(req)), window), ({ count, resetAt }) => {
+    whenReady(store.hit(prefix + keyOf(req), window), ({ count, resetAt }) => {
       const seconds = String(Math.max(Math.ceil((resetAt - Date.now()) / 1000), 1));
       res.setHeader("ratelimit-limit", limit)
         .setHeader("ratelimit-remaining", Math.max(limit - count, 0))
@@ -71,6 +78,26 @@ export function rateLimit<State = unknown>(
       throw new HttpError(429, undefined, { headers: { "retry-after": seconds } });
     });
   return annotate(handler, { statuses: [429] });
+}
+
+/** Reports a key whose text is the same for every client, such as that of a promise. */
+function asText<State>(
+  key: (req: HttpRequest<unknown, State>) => unknown,
+): (req: HttpRequest<unknown, State>) => string {
+  let told = false;
+  return (req) => {
+    const value = key(req);
+    if (typeof value === "string") return value;
+    const text = String(value);
+    if (!told && (value === undefined || value === null || text.startsWith("[object "))) {
+      told = true;
+      req.report(
+        `the key of rateLimit gave ${text}, so all such clients share one count: ` +
+          "return a string, from a function that is not async",
+      );
+    }
+    return text;
+  };
 }
 
 function byAddress(): (req: HttpRequest<unknown, unknown>) => string {
