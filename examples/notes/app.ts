@@ -2,6 +2,7 @@ import { createHmac, timingSafeEqual } from "node:crypto";
 import {
   csrf,
   HttpError,
+  type HttpRequest,
   type Middleware,
   NotFound,
   rateLimit,
@@ -35,6 +36,23 @@ const signedIn: Middleware<{ session: Session<Login>; user: string }> = (req, re
   req.state.user = user;
   return next();
 };
+
+/** The page sends multipart. A note with no file may be URL-encoded too, as by `curl -d`. */
+async function readNote(req: HttpRequest<unknown, unknown>) {
+  const sent: { text: string; filename?: string; file?: Uint8Array } = { text: "" };
+  if (!/^multipart\//i.test(req.getHeader("content-type"))) {
+    sent.text = String((await req.form()).get("text") ?? "");
+    return sent;
+  }
+  for await (const part of req.parts({ maxFileSize: MAX_FILE_SIZE, maxFiles: 1 })) {
+    if (part.name === "text") sent.text = await part.text();
+    if (part.name === "file" && part.filename) {
+      sent.filename = part.filename;
+      sent.file = await part.bytes();
+    }
+  }
+  return sent;
+}
 
 /** A board that everyone who knows `password` shares. `secret` protects the login cookie. */
 export function notesApp(
@@ -72,16 +90,9 @@ export function notesApp(
       return notesPage(await store.list(), after);
     })
     .post("/notes", async (req, res) => {
-      const note: Note = { id: crypto.randomUUID(), user: req.state.user, text: "" };
-      let file: Uint8Array | undefined;
-      for await (const part of req.parts({ maxFileSize: MAX_FILE_SIZE, maxFiles: 1 })) {
-        if (part.name === "text") note.text = await part.text();
-        if (part.name === "file" && part.filename) {
-          note.filename = part.filename;
-          file = await part.bytes();
-        }
-      }
-      if (!note.text.trim()) throw new HttpError(422, "A note needs text");
+      const { text, filename, file } = await readNote(req);
+      if (!text.trim()) throw new HttpError(422, "A note needs text");
+      const note: Note = { id: crypto.randomUUID(), user: req.state.user, text, filename };
       await store.add(note, file);
       await rooms.publish("board", { id: note.id, html: String(noteItem(note)) });
       res.redirect("/", 303);
