@@ -17,7 +17,7 @@ import { session } from "@x/http/session";
 import { typedClient } from "@x/http/typed-client";
 import { readBody, readRequest, WireError } from "@x/http/wire";
 import { parseChallenges } from "../../src/client/auth.ts";
-import { readingsOf } from "../../src/middleware/proxy/readings.ts";
+import { readingsOf } from "../../src/protocol/readings.ts";
 import { parseRanges } from "../../src/protocol/ranges.ts";
 import { tempFolder } from "../support/files.ts";
 import { ask, encode, requestFor, serve, through } from "../support/http.ts";

@@ -5,7 +5,7 @@
  * A reading is held decoded, but for `%25`, `%2F` and `%3B`, which differ from what they stand for.
  */
 
-import { HttpError } from "../../protocol/errors.ts";
+import { HttpError } from "./errors.ts";
 
 /** Each quirk can double the readings, so their number and their total length are limited. */
 const MAX_READINGS = 512;
