@@ -11,6 +11,10 @@ export function toRequest(exchange: Exchange, url: string, body: RequestBody): R
   if (/^(?:CONNECT|TRACE|TRACK)$/i.test(method)) {
     throw new HttpError(501, `${method} is not passed on`);
   }
+  // A `Request` would turn `delete` into `DELETE`, whose guards this request has not met.
+  if (method !== method.toUpperCase()) {
+    throw new HttpError(400, `Write the method in capitals, as ${method.toUpperCase()}`);
+  }
   if (!URL.canParse(url)) throw new HttpError(400, "The Host header is not a host and port");
   const headers = new Headers(exchange.headers);
   const length = headers.get("content-length");

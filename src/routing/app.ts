@@ -21,6 +21,8 @@ export interface MountOptions {
   strip?: boolean;
 }
 
+/** Loaded at the first request to an app, since most programs mount none. */
+let bypass: typeof import("./bypass.ts") | undefined;
 const appHandlers = new WeakSet<Handler>();
 
 /** Whether a value is an object with a `fetch` function. */
@@ -36,6 +38,8 @@ export function isAppHandler(handler: Handler): boolean {
 /** A handler that answers with whatever `app` does. */
 export function appHandler(app: App, strip: boolean): Handler {
   const handler: Handler = async (req) => {
+    bypass ??= await import("./bypass.ts");
+    bypass.refuseBypass(req);
     const { request, refusal } = watchBody(requestFor(req, strip));
     const response = await app.fetch(request, peerOf(req) as never);
     if (typeof response?.status !== "number") {

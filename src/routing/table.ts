@@ -51,13 +51,16 @@ export class Table {
     for (const entry of this.flat.entries) this.tree.add(entry);
   }
 
-  /** The handlers of the routes and `use`s that such a request would meet, in order. */
   handlersFor(method: string, segments: readonly string[], ignoreCase: boolean): Handler[] {
+    return this.stepsFor(method, segments, ignoreCase).map((step) => step.handler);
+  }
+
+  /** The steps of the routes and `use`s that such a request would meet, in order. */
+  stepsFor(method: string, segments: readonly string[], ignoreCase: boolean): Step[] {
     const tree = ignoreCase ? this.#caseless() : this.tree;
     const path = ignoreCase ? segments.map((segment) => segment.toLowerCase()) : segments;
     return tree.find(path).for(method).chain.steps
-      .filter(({ entry }) => entry && entry.kind !== "catch" && applies(entry, path))
-      .map((step) => step.handler);
+      .filter(({ entry }) => entry && entry.kind !== "catch" && applies(entry, path));
   }
 
   #caseless(): Tree<Entry, Chains> {
