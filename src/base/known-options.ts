@@ -8,7 +8,7 @@ import { show } from "./options.ts";
  * `array`, `null` and `any`. `undefined` always passes.
  *
  * A wrong type is reported. With a closing `!` it throws instead, which is for an option that no
- * release has let pass with a wrong type.
+ * release has let pass with a wrong type. With `?!`, a falsy value such as `null` is only reported.
  */
 export type OptionTypes<Options> = { readonly [Name in keyof Options]-?: string };
 
@@ -35,7 +35,8 @@ export function checkOptions<Options extends object>(
     // The value itself may be a secret, so only its type is shown.
     const message = `The option ${name} of ${owner} takes ${inWords(wanted)}, ` +
       `not ${inWords(typeOf(value))}`;
-    if (wanted.endsWith("!")) throw new TypeError(message);
+    const isSpared = !value && wanted.includes("?");
+    if (wanted.endsWith("!") && !isSpared) throw new TypeError(message);
     reportOnce(log, message);
   }
 }
@@ -48,7 +49,7 @@ function typeOf(value: unknown): string {
 function inWords(types: string): string {
   const withArticle = (type: string): string =>
     type === "null" ? type : `${/^[ao]/.test(type) ? "an" : "a"} ${type}`;
-  return types.replace("!", "").split("|").map(withArticle).join(" or ");
+  return types.replace(/[?!]/g, "").split("|").map(withArticle).join(" or ");
 }
 
 function unknownOption(owner: string, name: string, known: string[]): string {

@@ -34,7 +34,7 @@ export function basicAuth(options: BasicAuthOptions): Provider<{ user: string }>
   checkOptions(
     "basicAuth",
     options,
-    { users: "object", verify: "function", realm: "string" },
+    { users: "object", verify: "function", realm: "string!" },
     routerLog,
   );
   const users = new Map(Object.entries(options?.users ?? {}));

@@ -29,7 +29,7 @@ export function bearerAuth(options: BearerAuthOptions): Provider<{ token: string
   checkOptions("bearerAuth", options, {
     token: "string|array",
     verify: "function",
-    realm: "string",
+    realm: "string!",
   }, routerLog);
   const tokens = [options?.token ?? []].flat();
   if ((tokens.length > 0) === Boolean(options?.verify)) {

@@ -27,9 +27,9 @@ export interface CookieOptions {
 
 export const COOKIE_OPTIONS = {
   path: "string",
-  domain: "string",
+  domain: "string?!",
   maxAge: "number",
-  expires: "object|number",
+  expires: "object|number?!",
   httpOnly: "boolean",
   secure: "boolean",
   sameSite: "string",

@@ -11,7 +11,7 @@ export interface HttpErrorOptions {
   cause?: unknown;
 }
 
-const OPTION_TYPES = { headers: "object|array", details: "any", cause: "any" };
+const OPTION_TYPES = { headers: "object|array!", details: "any", cause: "any" };
 
 /**
  * An error whose status and message are meant for the client.

@@ -60,7 +60,7 @@ export function reply<Status extends number>(
   checkOptions<ReplyInit>(
     "reply",
     init,
-    { status: "number!", headers: "object|array", body: "any" },
+    { status: "number!", headers: "object|array!", body: "any" },
     routerLog,
   );
   return new Reply(init);

@@ -8,7 +8,6 @@ import {
   serializeCookie,
   signCookie,
 } from "../protocol/cookies.ts";
-import { attachment } from "../protocol/disposition.ts";
 import {
   EVENT_STREAM,
   eventStream,
@@ -229,14 +228,13 @@ export class HttpResponse {
 
   /** Answers with a file, or `NotFound`. Give a `root` whenever the path comes from the client. */
   sendFile(path: string | URL, options: SendFileOptions = {}): this {
-    giveFile(this.#exchange, this.#open("sendFile"), path, options);
+    giveFile(this.#exchange, this.#open("sendFile"), path, options, false);
     return this;
   }
 
   /** As `sendFile`, but the browser saves the file. */
   sendFileToDownload(path: string | URL, options: SendFileToDownloadOptions = {}): this {
-    const disposition = attachment(path, options.filename);
-    giveFile(this.#exchange, this.#open("sendFileToDownload"), path, options, disposition);
+    giveFile(this.#exchange, this.#open("sendFileToDownload"), path, options, true);
     return this;
   }
 

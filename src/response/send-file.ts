@@ -2,6 +2,7 @@
 
 import { checkOptions } from "../base/known-options.ts";
 import { cacheControl } from "../protocol/caching.ts";
+import { attachment } from "../protocol/disposition.ts";
 import { HttpError } from "../protocol/errors.ts";
 import { FILE_OPTIONS, findFile, type FindOptions } from "../files/find.ts";
 import { evadesGuards } from "../files/guards.ts";
@@ -22,7 +23,7 @@ export interface SendFileToDownloadOptions extends SendFileOptions {
 }
 
 export const SEND_OPTIONS = { ...FILE_OPTIONS, root: "string|object" };
-const DOWNLOAD_OPTIONS = { ...SEND_OPTIONS, filename: "string" };
+const DOWNLOAD_OPTIONS = { ...SEND_OPTIONS, filename: "string?!" };
 
 /** Answers with a file that has been loaded. Headers that handlers have set win over the file's. */
 export function giveLoaded(exchange: Exchange, draft: Draft, file: LoadedFile): void {
@@ -46,12 +47,13 @@ export function giveFile(
   exchange: Exchange,
   draft: Draft,
   path: string | URL,
-  options: SendFileOptions,
-  disposition?: string,
+  options: SendFileToDownloadOptions,
+  asDownload: boolean,
 ): void {
   const { log } = exchange.place.settings;
-  if (disposition) checkOptions("sendFileToDownload", options, DOWNLOAD_OPTIONS, log);
+  if (asDownload) checkOptions("sendFileToDownload", options, DOWNLOAD_OPTIONS, log);
   else checkOptions("sendFile", options, SEND_OPTIONS, log);
+  const disposition = asDownload && attachment(path, options.filename);
   const control = cacheControl(options);
   if (exchange.answered) return;
   draft.withdraw();

@@ -89,8 +89,8 @@ export class Server implements AsyncDisposable {
     checkOptions("Server", options, {
       cert: "string|array",
       key: "string|array",
-      signal: "object",
-      onListen: "function",
+      signal: "object?!",
+      onListen: "function?!",
       signals: "boolean",
       servedBy: "boolean|string",
     }, this.#log);

@@ -44,4 +44,7 @@ Deno.test("a wrong type names its option, and throws only where it could never w
   assertEquals(logs, ["The option weak of etag takes a boolean, not a string"]);
   assertThrows(() => x.compress(stray({ encodings: "br" })), TypeError, "encodings of compress");
   assertThrows(() => new x.Router(stray({ allowedHosts: "a" })), TypeError, "allowedHosts");
+  assertThrows(() => new x.Server(router, stray({ onListen: 7 })), TypeError, "onListen of Server");
+  new x.Server(router, stray({ onListen: false }));
+  assertEquals(logs[1], "The option onListen of Server takes a function, not a boolean");
 });
