@@ -52,7 +52,7 @@ export function giveFile(
 ): void {
   const { log } = exchange.place.settings;
   if (asDownload) checkOptions("sendFileToDownload", options, DOWNLOAD_OPTIONS, log);
-  else checkOptions("sendFile", options, SEND_OPTIONS, log);
+  else checkOptions<SendFileOptions>("sendFile", options, SEND_OPTIONS, log);
   const disposition = asDownload && attachment(path, options.filename);
   const control = cacheControl(options);
   if (exchange.answered) return;
