@@ -42,4 +42,13 @@ JS
   test "$(node node.mjs)" = "b /c e"
   [[ "$(npx --no-install x-http openapi app.ts)" == *'"/users/{id}"'* ]]
 done
+
+# The tests weigh the clients as source. A page gets them from the built package.
+npm install --silent --no-audit --no-fund esbuild@0.28.2
+weigh() {
+  echo "import { $1 } from '$2'; globalThis.kept = $1;" |
+    npx --no-install esbuild --bundle --minify --platform=browser | gzip | wc -c
+}
+test "$(weigh typedClient @x/http/typed-client)" -le 8000
+test "$(weigh Client @x/http)" -le 16000
 echo "The package installs and works from a tarball and from git"
