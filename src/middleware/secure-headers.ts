@@ -1,4 +1,5 @@
 import { checkName, checkValue } from "../protocol/fields.ts";
+import type { HttpResponse } from "../response/response.ts";
 import type { Middleware, Provider } from "../routing/handler.ts";
 
 type Value = string | ((nonce: string) => string);
@@ -49,7 +50,14 @@ export function secureHeaders(overrides: Record<string, Value | false> = {}): Mi
     else chosen.set(checkName(name), typeof value === "function" ? value : checkValue(name, value));
   }
   const headers = Array.from(chosen, ([name, value]) => ({ name, value }));
+  const withNonce = headers.filter(({ value }) => typeof value === "function");
+  // A 304 updates the headers of a stored page, whose scripts carry the nonce that it came with.
+  const keepStoredNonce = (res: HttpResponse): void => {
+    if (res.status !== 304) return;
+    for (const { name } of withNonce) res.removeHeader(name);
+  };
   return (req, res, next) => {
+    if (withNonce.length > 0) res.beforeSend(keepStoredNonce);
     for (const { name, value } of headers) {
       res.setHeader(name, typeof value === "string" ? value : value(nonceIn(req.state)));
     }

@@ -49,6 +49,8 @@ export class Draft {
   /** Called when a stream is sent, by a handler that may go on to feed it. */
   onStream: (() => void) | undefined = undefined;
   eventMap: EventMap | undefined = undefined;
+  /** The callbacks of `res.beforeSend`. */
+  lastChanges: (() => void)[] | undefined = undefined;
   #given = false;
   #fields: Fields | undefined = undefined;
 

@@ -31,6 +31,7 @@ export function toResponse(draft: Draft): Response {
   const { exchange } = draft;
   try {
     if (exchange.span) nameSpan(exchange.span, exchange.method, exchange.route);
+    draft.lastChanges?.forEach((change) => change());
     exchange.keepReadHeaders();
     if (draft.status !== 101 && (draft.switched || exchange.upgradedByHand)) {
       draft.withdraw();

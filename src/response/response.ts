@@ -172,6 +172,27 @@ export class HttpResponse {
     return this;
   }
 
+  /**
+   * Calls `callback` when all handlers have finished, just before the answer leaves. It has the last
+   * word on headers, and must not be async. A throw in it becomes the answer.
+   */
+  beforeSend(callback: (res: HttpResponse) => void): this {
+    if (typeof callback !== "function") {
+      throw new TypeError(`beforeSend takes a function, not ${show(callback)}`);
+    }
+    const exchange = this.#exchange;
+    const draft = this.#open("beforeSend");
+    draft.lastChanges ??= [];
+    draft.lastChanges.push(() => {
+      // `this` may have been cut off from the answer by then.
+      const result: unknown = callback(new HttpResponse(exchange, draft));
+      if (!(result instanceof Promise)) return;
+      exchange.reportMistake("gave beforeSend an async function, which nothing waits for");
+      result.catch((error) => exchange.report("a callback of res.beforeSend threw", error));
+    });
+    return this;
+  }
+
   /** Sets a cookie to any text. Defaults: `Path=/`, `HttpOnly`, `SameSite=Lax`. */
   setCookie(name: string, value: string, options?: CookieOptions): this {
     const { place, signer } = this.#exchange;

@@ -30,8 +30,7 @@ export function writeCookie(
   if (req.origin.startsWith("https:")) options.secure ??= true;
   if (outcome === "clear") res.clearCookie(name, options);
   else res.setCookie(name, outcome.value, { ...options, maxAge: outcome.maxAge });
-  keepFromSharedCaches(res);
-  req.onFinish(() => reportIfShared(req, res));
+  res.beforeSend(keepFromSharedCaches);
 }
 
 /** A cache that kept this answer would hand one visitor's session to the next. */
@@ -41,24 +40,6 @@ function keepFromSharedCaches(res: HttpResponse): void {
     .filter((directive) => directive === "no-store" || directive === "no-transform");
   res.setHeader("cache-control", ["private", "no-cache", ...stricter].join(", "));
   for (const name of OVERRIDES) res.removeHeader(name);
-}
-
-/** Middleware ahead of `session` has the last word on headers, and may have undone that. */
-function reportIfShared(req: AnyRequest, res: HttpResponse): void {
-  if (!res.hasHeader("set-cookie")) return;
-  const isPrivate = listOf(res.getHeader("cache-control"))
-    .some((directive) => directive === "private" || directive === "no-store");
-  const name = isPrivate ? OVERRIDES.find((name) => allowsCaching(res, name)) : "cache-control";
-  if (name === undefined) return;
-  req.report(
-    `middleware ahead of session() changed ${name} on an answer that sets the session's cookie, ` +
-      "so a shared cache may hand that session to others. Set the header before next(), or not " +
-      'where res.hasHeader("set-cookie")',
-  );
-}
-
-function allowsCaching(res: HttpResponse, name: string): boolean {
-  return res.hasHeader(name) && !/no-store|private|^0$/i.test(res.getHeader(name));
 }
 
 /**

@@ -1,7 +1,7 @@
 // The public means that the built-in middleware is written on.
 import { assertEquals } from "@std/assert";
-import { compress, etag, HttpError, type Middleware, Router } from "@x/http";
-import { ask, brief, decode } from "../support/http.ts";
+import { compress, etag, HttpError, type Middleware, Router, secureHeaders } from "@x/http";
+import { ask, brief, decode, watched } from "../support/http.ts";
 import { sleep } from "../support/process.ts";
 
 Deno.test("middleware can read and replace any kind of body", async () => {
@@ -74,4 +74,34 @@ Deno.test("next(signal) gives the later handlers up", async () => {
   await slow;
   assertEquals(reason, abort.signal.reason);
   assertEquals(await brief(router, "/"), "504 Gateway Timeout");
+});
+
+Deno.test("beforeSend has the last word, and a throw in it is a 500", async () => {
+  const { router, logs } = watched();
+  router.use(async (_req, res, next) => {
+    await next();
+    res.setHeader("x-word", "outer");
+  });
+  router.get("/", (_req, res) => res.beforeSend((res) => res.setHeader("x-word", "last")).end());
+  router.get("/throws", (_req, res) => res.beforeSend(() => JSON.parse("")).end());
+  router.get("/async", (_req, res) => res.beforeSend(() => Promise.resolve()).end());
+  const fetch = (path: string) => router.fetch(new Request(`http://localhost${path}`));
+  assertEquals((await fetch("/")).headers.get("x-word"), "last");
+  assertEquals([(await fetch("/throws")).status, (await fetch("/async")).status], [500, 200]);
+  assertEquals(logs.map((line) => /SyntaxError|async function/.exec(line)?.[0]), [
+    "SyntaxError",
+    "async function",
+  ]);
+});
+
+Deno.test("a 304 leaves a stored page the policy that has its nonce", async () => {
+  const router = new Router()
+    .use(etag(), secureHeaders({ "content-security-policy": (nonce) => `'nonce-${nonce}'` }))
+    .get("/", (_req, res) => res.setHeader("etag", '"1"').send("page"));
+  const hasPolicy = async (headers: HeadersInit) => {
+    const response = await router.fetch(new Request("http://localhost/", { headers }));
+    return [response.status, response.headers.has("content-security-policy")];
+  };
+  assertEquals(await hasPolicy({}), [200, true]);
+  assertEquals(await hasPolicy({ "if-none-match": '"1"' }), [304, false]);
 });

@@ -265,25 +265,21 @@ Deno.test("A change through an old reference, after the request has finished, is
   assertMatch(logs[0], /^GET \/forgot: .* the change is lost/);
 });
 
-Deno.test("Middleware ahead that lets a shared cache keep the cookie is reported", async () => {
-  const cases = [
-    ["cache-control", "public, max-age=60", "/set", 1],
-    ["cache-control", 'private="x-a", max-age=60', "/set", 1],
-    ["cdn-cache-control", "max-age=60", "/set", 1],
-    ["cache-control", "no-store", "/set", 0],
-    ["cdn-cache-control", "no-store", "/set", 0],
-    ["cache-control", "public, max-age=60", "/plain", 0],
-  ] as const;
-  for (const [name, value, path, reports] of cases) {
-    const { router, logs } = watched();
-    const app = router.use(async (_req, res, next) => {
-      await next();
-      res.setHeader(name, value);
-    }).use(session({ secret }));
-    app.get("/set", (req) => req.state.session.data.user = "7").get("/plain", "plain");
-    await visit(app, path);
-    assertEquals(logs.filter((line) => line.includes(`changed ${name}`)).length, reports, value);
-  }
+Deno.test("Middleware ahead cannot let a shared cache keep the cookie", async () => {
+  const app = new Router().use(async (_req, res, next) => {
+    await next();
+    res.setHeader("cache-control", "public, max-age=60").setHeader(
+      "cdn-cache-control",
+      "max-age=9",
+    );
+  }).use(session({ secret }));
+  app.get("/set", (req) => req.state.session.data.user = "7").get("/plain", "plain");
+  const controlsOf = async (path: string) => {
+    const { header } = await visit(app, path);
+    return [header("cache-control"), header("cdn-cache-control")];
+  };
+  assertEquals(await controlsOf("/set"), ["private, no-cache", null]);
+  assertEquals(await controlsOf("/plain"), ["public, max-age=60", "max-age=9"]);
 });
 
 Deno.test("A lifetime or a name inside cookie is reported with its right place", () => {
