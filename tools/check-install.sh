@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the package from a tarball and from a git URL, outside the checkout. Each time a program
 # must type-check and serve under Deno, route under Node, and the command must run.
+# Then it follows the guide with the tarball.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -49,6 +50,11 @@ weigh() {
   echo "import { $1 } from '$2'; globalThis.kept = $1;" |
     npx --no-install esbuild --bundle --minify --platform=browser | gzip | wc -c
 }
-test "$(weigh typedClient @x/http/typed-client)" -le 8000
-test "$(weigh Client @x/http)" -le 16000
+light=$(weigh typedClient @x/http/typed-client)
+full=$(weigh Client @x/http)
+test "$light" -le 8000
+test "$full" -le 16000
+
+cd "$project"
+GUIDE_PACKAGE=$(echo "$work"/*.tgz) deno test -A --no-check --quiet tests/project/guide_test.ts
 echo "The package installs and works from a tarball and from git"
