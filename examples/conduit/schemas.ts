@@ -10,13 +10,15 @@ function error({ input }: { input?: unknown }): string {
   return input === undefined || input === null || input === "" ? BLANK : INVALID;
 }
 
-const Text = z.string({ error }).regex(/\S/, { error: BLANK, abort: true });
+// node:sqlite cuts text at a NUL when it reads it, so the name "ann\0x" would pass for "ann".
+const Storable = z.string({ error }).refine((text) => !text.includes("\0"), INVALID);
+const Text = Storable.regex(/\S/, { error: BLANK, abort: true });
 const Email = z.email({ error });
 // A username is a segment of its profile's URL, which "." and ".." cannot be.
 const Username = Text.trim().refine((name) => name !== "." && name !== "..", INVALID);
 const Password = z.string({ error }).min(1, { error: BLANK, abort: true });
 /** Text that `null` or `""` takes away. */
-const Erasable = z.string(INVALID).nullable().transform((text) => text || null);
+const Erasable = Storable.nullable().transform((text) => text || null);
 
 // Requests
 

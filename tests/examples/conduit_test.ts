@@ -96,6 +96,15 @@ Deno.test("a 422 names each field at fault, in the specification's words", async
   await assertRefused(guest.post("/api/users/login", { body: {} }), 422, { user: BLANK });
 });
 
+Deno.test("text with a NUL is refused, and not stored to be read back cut short", async () => {
+  const { register, join } = newSite();
+  const ann = await join("ann");
+  await assertRefused(register("ann\0x", "other@example.com"), 422, { username: INVALID });
+  await assertRefused(publish(ann, "a\0b", ["c\0d"]), 422, { title: INVALID, tagList: INVALID });
+  const change = ann.put("/api/user", { body: { user: { bio: "a\0b" } } });
+  await assertRefused(change, 422, { bio: INVALID });
+});
+
 Deno.test("a taken name or address is a 409, in any case and for requests that race", async () => {
   const { register, join } = newSite();
   const race = await Promise.allSettled([register("ann"), register("ann")]);
