@@ -30,25 +30,36 @@ for (
   });
 }
 
+const PAGES = ["README.md", "CONTRIBUTING.md", "SECURITY.md", "examples/conduit/README.md"];
+
+function manualPages() {
+  const names = [...Deno.readDirSync(projectPath("docs"))].map(({ name }) => `docs/${name}`);
+  return names.filter((name) => name.endsWith(".md"));
+}
+
+/** The text of a page, without its blocks of code. */
+function proseOf(page: URL) {
+  return Deno.readTextFileSync(page).replace(/^```[^]*?^```/gm, "");
+}
+
+/** The anchors that GitHub makes of a page's headings. */
+function anchorsOf(page: URL) {
+  return [...proseOf(page).matchAll(/^#+ (.*)/gm)]
+    .map(([, title]) => title.toLowerCase().replace(/[^\w -]/g, "").replaceAll(" ", "-"));
+}
+
 systemTest("the links between pages lead somewhere", () => {
-  const pages = [
-    "README.md",
-    "CONTRIBUTING.md",
-    "SECURITY.md",
-    ...[...Deno.readDirSync(projectPath("docs"))].map(({ name }) => `docs/${name}`),
-  ];
-  for (const page of pages) {
+  for (const page of [...PAGES, ...manualPages()]) {
     const base = new URL(`../../${page}`, import.meta.url);
-    for (
-      const [, path, anchor] of Deno.readTextFileSync(base).matchAll(
-        /\]\(([\w./-]+)(?:#([\w-]+))?\)/g,
-      )
-    ) {
-      const target = Deno.readTextFileSync(new URL(path, base));
-      assert(
-        !anchor || target.toLowerCase().includes(`# ${anchor.replaceAll("-", " ")}\n`),
-        `${page}: ${anchor}`,
-      );
+    for (const [link, path, anchor] of proseOf(base).matchAll(/\]\(([\w./-]*)(?:#([^)]+))?\)/g)) {
+      const target = new URL(path, base);
+      Deno.statSync(target);
+      assert(!anchor || anchorsOf(target).includes(anchor), `${page}: ${link}`);
     }
   }
+});
+
+systemTest("the README lists every page of the manual", () => {
+  const readme = Deno.readTextFileSync(projectPath("README.md"));
+  assertEquals(manualPages().filter((page) => !readme.includes(`](${page})`)), []);
 });
