@@ -30,9 +30,13 @@ type Zlib =
 
 const zlib = lazyBuiltin<Zlib>("node:zlib");
 
-/** The levels of the other codings that cost about as much as gzip's, from 1 to 9. */
-const BROTLI_LEVELS = [1, 1, 2, 2, 4, 5, 6, 7, 9];
-const ZSTD_LEVELS = [1, 1, 1, 2, 3, 6, 9, 12, 15];
+/**
+ * What stands for gzip's levels, from 1 to 9, in the other codings. Their quick levels fall behind
+ * gzip as a body grows, so one that is not small takes the next entry.
+ */
+const BROTLI_LEVELS = [1, 1, 2, 3, 4, 5, 6, 7, 9, 9];
+const ZSTD_LEVELS = [1, 1, 1, 1, 5, 6, 9, 12, 15, 15];
+const SMALL = 24 * 1024;
 
 /** So much input keeps the event loop for about a millisecond at the default level. */
 const SLICE = 128 * 1024;
@@ -49,16 +53,15 @@ export function canCompress(coding: Coding): boolean {
 
 function optionsFor({ constants }: Zlib, coding: Coding, level: number, size: number): object {
   if (coding === "gzip") return { level };
+  const entry = size <= SMALL ? level - 1 : level;
   if (coding === "zstd") {
-    return { params: { [constants.ZSTD_c_compressionLevel]: ZSTD_LEVELS[level - 1] } };
+    return { params: { [constants.ZSTD_c_compressionLevel]: ZSTD_LEVELS[entry] } };
   }
-  // Setting up a window takes time in proportion to it, so it is no larger than it need be.
-  const window = size <= 1 << 16 ? 16 : 20;
+  const quality = BROTLI_LEVELS[entry];
+  // A small window is quicker to set up, but from quality 5 on Deno is many times slower with it.
+  const window = size <= 1 << 16 && quality < 5 ? 16 : 20;
   return {
-    params: {
-      [constants.BROTLI_PARAM_QUALITY]: BROTLI_LEVELS[level - 1],
-      [constants.BROTLI_PARAM_LGWIN]: window,
-    },
+    params: { [constants.BROTLI_PARAM_QUALITY]: quality, [constants.BROTLI_PARAM_LGWIN]: window },
   };
 }
 

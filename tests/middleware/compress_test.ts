@@ -47,6 +47,21 @@ Deno.test("the output is at most a fifth larger than default gzip's, and level c
   }
 });
 
+Deno.test("that holds at any size for indented JSON, which quick levels pack badly", async () => {
+  const words = "alpha bravo order item price total shipped pending red green".split(" ");
+  const word = fc.constantFrom(...words);
+  const record = fc.record({ name: word, tags: fc.tuple(word, word), score: fc.nat(9999) });
+  for (const count of [200, 1000, 20_000]) {
+    const records = fc.sample(record, { seed: 1, numRuns: count });
+    const text = JSON.stringify(records, null, 2);
+    for (const coding of CODINGS) {
+      const { bytes } = await fetchIn(coding, () => text);
+      const ratio = bytes.length / zlib.gzipSync(text).length;
+      assert(ratio <= 1.2, `${coding}, ${text.length} bytes: ${ratio}`);
+    }
+  }
+});
+
 Deno.test("a browser gets zstd, and a Blob's range is left as it is", async () => {
   const text = rows(800);
   const sent = await fetchIn("gzip, deflate, br, zstd", () => text);
