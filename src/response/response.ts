@@ -18,6 +18,7 @@ import { checkName, checkStatus, checkValue } from "../protocol/fields.ts";
 import { JSON_TYPE } from "../protocol/json.ts";
 import { escapeUnsafe } from "../protocol/target.ts";
 import { bodyOf, bytesOf, replaceBody, type ResponseBody } from "./body.ts";
+import { checkedName } from "./checked.ts";
 import { Draft } from "./draft.ts";
 import { giveAny } from "./problem.ts";
 import { giveFile, type SendFileOptions, type SendFileToDownloadOptions } from "./send-file.ts";
@@ -128,9 +129,10 @@ export class HttpResponse {
 
   /** Sets a header, or several lines of it. Throws for a value with a line break. */
   setHeader(name: string, value: string | number | readonly string[]): this {
-    const key = checkName(name);
+    const header = checkedName(name);
+    const { key } = header;
     const { fields } = this.#open("setHeader");
-    if (!Array.isArray(value)) fields.set(key, checkValue(key, value as string | number));
+    if (!Array.isArray(value)) fields.set(key, header.check(value as string | number));
     else {
       fields.delete(key);
       for (const line of value) fields.append(key, checkValue(key, line));
