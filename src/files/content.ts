@@ -7,8 +7,10 @@ import type { Entry } from "./confine.ts";
 import type { Representation } from "./load.ts";
 import type { Range } from "../protocol/ranges.ts";
 
-/** A larger chunk lets more dead ones pile up between garbage collections. */
-const CHUNK = 64 * 1024;
+/** Larger chunks are quicker, but in a long body more dead ones pile up between collections. */
+function chunkSizeFor({ first, last }: Range): number {
+  return last - first < 16 * 1024 * 1024 ? 64 * 1024 : 32 * 1024;
+}
 
 /** Bytes to send as they are, or a range of the file. */
 export type Piece = Bytes | Range;
@@ -51,7 +53,7 @@ async function* readPieces({ path, info }: Entry, pieces: readonly Piece[]): Asy
       }
       let position = piece.first;
       while (position <= piece.last) {
-        const chunk = new Uint8Array(Math.min(piece.last - position + 1, CHUNK));
+        const chunk = new Uint8Array(Math.min(piece.last - position + 1, chunkSizeFor(piece)));
         const count = await file.read(chunk, position);
         if (count === 0) throw changed();
         position += count;
