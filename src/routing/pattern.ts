@@ -218,6 +218,10 @@ function faultInSegment(segment: Segment, isLast: boolean): string | undefined {
       if (next !== undefined) return 'only a name may follow "*"; for an ending, use ":name.ext"';
       if (!isLast) return "a wildcard before the end must be a whole segment";
     }
+    // The params of a segment share one expression, in which their groups have other numbers.
+    if (/^(?:[^\\]|\\\D|\\0)*\\[1-9]/.test(piece.constraint ?? "")) {
+      return 'inside a segment, refer back to a group by name: "(?<x>.)\\k<x>", not "(.)\\1"';
+    }
     if (typeof next === "object" && !next.wildcard && !piece.constraint && !next.constraint) {
       return `nothing says where ${show(piece.name)} ends: put text between the two params`;
     }

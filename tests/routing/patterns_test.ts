@@ -126,6 +126,7 @@ Deno.test("a pattern that cannot work is refused, with what to write", () => {
     ["/a*/b", "must be a whole segment"],
     ["/*.js", ":name.ext"],
     ["/:a-:a", "appears twice"],
+    ["/:a((.)\\1)-:b", "refer back to a group by name"],
   ];
   for (const [pattern, advice] of refused) {
     const { message } = assertThrows(() => new Router().get(pattern, "x"), TypeError);
