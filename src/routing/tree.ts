@@ -27,6 +27,7 @@ const PERCENT = 0x25;
 const DOT = 0x2e;
 const SLASH = 0x2f;
 const QUESTION = 0x3f;
+const UP_TO_PATH = /^https?:\/\/[^/?#]*\//y;
 
 export class Node<Item> {
   readonly literals: Map<string, Node<Item>> = new Map();
@@ -115,10 +116,7 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
   /** What the path of these segments leads to. */
   find(segments: readonly string[]): Result {
     let state = this.#start ?? this.#begin();
-    for (const segment of segments) {
-      const literal = lookUp(state.literals, segment, 0, segment.length, hashOf(segment));
-      state = this.#step(state, segment, literal);
-    }
+    for (const segment of segments) state = this.#step(state, segment, hashOf(segment));
     return state.result ??= this.#resultOf(state);
   }
 
@@ -141,10 +139,9 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
         }
         hash = mix(hash, code);
       }
-      const literal = lookUp(state.literals, url, start, at, hash);
-      const segment = literal ? literal.text : url.slice(start, at);
+      const segment = url.slice(start, at);
       target.segments.push(segment);
-      state = this.#step(state, segment, literal);
+      state = this.#step(state, segment, hash);
     }
     if (at < url.length) {
       if (url.includes("#", at)) return undefined;
@@ -163,11 +160,8 @@ export class Tree<Item extends Placed, Result = readonly Item[]> {
     return this.#prepare(items.sort((a, b) => a.order - b.order));
   }
 
-  #step(
-    from: State<Item, Result>,
-    segment: string,
-    literal: Literal<State<Item, Result>> | undefined,
-  ): State<Item, Result> {
+  #step(from: State<Item, Result>, segment: string, hash: number): State<Item, Result> {
+    const literal = lookUp(from.literals, segment, hash);
     return (literal ? literal.value : segment.length === 0 ? from.empty : from.other) ??
       this.#firstStep(from, segment, literal);
   }
@@ -197,11 +191,6 @@ function interned(text: string): string {
 
 /** Where the path of an http or https URL starts, or -1. */
 function pathStart(url: string): number {
-  const host = url.startsWith("http://") ? 7 : url.startsWith("https://") ? 8 : url.length;
-  for (let at = host; at < url.length; at++) {
-    const code = url.charCodeAt(at);
-    if (code === SLASH) return at;
-    if (code === QUESTION || code === HASH) break;
-  }
-  return -1;
+  UP_TO_PATH.lastIndex = 0;
+  return UP_TO_PATH.test(url) ? UP_TO_PATH.lastIndex - 1 : -1;
 }
