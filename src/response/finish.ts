@@ -3,7 +3,7 @@
 import { chunkBytes, isStream, type Streamable } from "../base/stream.ts";
 import { JSON_TYPE } from "../protocol/json.ts";
 import { heldBody } from "../runtime/inner.ts";
-import { makeResponse } from "../runtime/responses.ts";
+import { makeResponse, textResponse } from "../runtime/responses.ts";
 import { nameSpan } from "../runtime/telemetry.ts";
 import { failedUpgrade } from "../runtime/upgrade.ts";
 import { losesHeadLength } from "../runtime/version.ts";
@@ -66,7 +66,7 @@ function shortcut(draft: Draft): Response | undefined {
     return isFollowed || whole.url !== "" ? undefined : whole;
   }
   if (status !== 200 || typeof body !== "string") return undefined;
-  if (draft.type === TEXT) return new Response(body);
+  if (draft.type === TEXT) return textResponse(body);
   return draft.type === JSON_TYPE ? new Response(body, AS_JSON) : undefined;
 }
 

@@ -7,15 +7,18 @@ export function guardListeners(
   onError: (error: unknown) => void,
 ): void {
   const wrappers = new WeakMap<object, EventListener>();
+  const call = async (
+    listener: EventListenerOrEventListenerObject,
+    event: Event,
+  ): Promise<void> => {
+    await (typeof listener === "function"
+      ? listener.call(target, event)
+      : listener.handleEvent(event));
+  };
   const wrap = (listener: EventListenerOrEventListenerObject): EventListener => {
-    const wrapper = wrappers.get(listener) ?? (async (event: Event) => {
-      try {
-        await (typeof listener === "function"
-          ? listener.call(target, event)
-          : listener.handleEvent(event));
-      } catch (error) {
-        onError(error);
-      }
+    // workerd warns of a listener that returns a promise.
+    const wrapper = wrappers.get(listener) ?? ((event: Event): void => {
+      call(listener, event).catch(onError);
     });
     wrappers.set(listener, wrapper);
     return wrapper;

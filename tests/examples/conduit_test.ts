@@ -364,20 +364,23 @@ Deno.test("the router's own errors have the same shape, and any origin may read 
   }
 });
 
-Deno.test("the docs page has a valid document with all 19 operations and their logins", async () => {
-  const { app } = newSite();
-  assertEquals(app.check(), []);
-  const page = await app.fetch(new Request("http://localhost/api/docs"));
-  assertMatch(await page.text(), /<title>Conduit/);
+systemTest(
+  "the docs page has a valid document with all 19 operations and their logins",
+  async () => {
+    const { app } = newSite();
+    assertEquals(app.check(), []);
+    const page = await app.fetch(new Request("http://localhost/api/docs"));
+    assertMatch(await page.text(), /<title>Conduit/);
 
-  const response = await app.fetch(new Request("http://localhost/api/docs/openapi.json"));
-  const document = await response.json();
-  assertEquals(await new Validator().validate(document), { valid: true });
-  assertEquals(Object.values<object>(document.paths).flatMap(Object.keys).length, 19);
-  const { put } = document.paths["/api/articles/{slug}"];
-  assertEquals(put.security, [{ jwtToken: [] }]);
-  for (const status of [200, 401, 403, 404, 422]) assert(status in put.responses, `${status}`);
-});
+    const response = await app.fetch(new Request("http://localhost/api/docs/openapi.json"));
+    const document = await response.json();
+    assertEquals(await new Validator().validate(document), { valid: true });
+    assertEquals(Object.values<object>(document.paths).flatMap(Object.keys).length, 19);
+    const { put } = document.paths["/api/articles/{slug}"];
+    assertEquals(put.security, [{ jwtToken: [] }]);
+    for (const status of [200, 401, 403, 404, 422]) assert(status in put.responses, `${status}`);
+  },
+);
 
 systemTest("main.ts keeps its data and its logins in DATABASE across a restart", async () => {
   const folder = await Deno.makeTempDir();

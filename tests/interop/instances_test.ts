@@ -108,14 +108,17 @@ systemTest("one instance needs no server, and only -N and -R", async () => {
   assertEquals((await notes.stop()).code, 0);
 });
 
-Deno.test("the example takes a URL-encoded note, and ignores the cookies of earlier versions", async () => {
-  await using rooms = new Rooms<{ id: string; html: string }>(crypto.randomUUID());
-  const app = notesApp("pw", "secret", { rooms });
-  const stale = await ask(app, "/", { headers: { cookie: "user=v1..c2ln.tester; session=v0" } });
-  assertEquals([stale.status, stale.header("location")], [303, "/login"]);
-  const body = new URLSearchParams({ user: "tester", password: "pw", text: "note 1" });
-  const login = await ask(app, "POST /login", { body });
-  const headers = { cookie: login.header("set-cookie")!.split(";")[0] };
-  assertEquals((await ask(app, "POST /notes", { body, headers })).status, 303);
-  assertStringIncludes((await ask(app, "/", { headers })).text, "note 1");
-});
+systemTest(
+  "the example takes a URL-encoded note, and ignores the cookies of earlier versions",
+  async () => {
+    await using rooms = new Rooms<{ id: string; html: string }>(crypto.randomUUID());
+    const app = notesApp("pw", "secret", { rooms });
+    const stale = await ask(app, "/", { headers: { cookie: "user=v1..c2ln.tester; session=v0" } });
+    assertEquals([stale.status, stale.header("location")], [303, "/login"]);
+    const body = new URLSearchParams({ user: "tester", password: "pw", text: "note 1" });
+    const login = await ask(app, "POST /login", { body });
+    const headers = { cookie: login.header("set-cookie")!.split(";")[0] };
+    assertEquals((await ask(app, "POST /notes", { body, headers })).status, 303);
+    assertStringIncludes((await ask(app, "/", { headers })).text, "note 1");
+  },
+);

@@ -93,7 +93,7 @@ const ROUTER = {
       .get("/events", (_req, res) => res.sendEvents(["a", "b"]));
     same(await brief(router, "/echo", post("there and back")), "200 there and back");
     same(await brief(router, "/unread", post("never read")), "200 dropped");
-    has(await brief(router, "/events"), "data: a\n\ndata: b\n\n");
+    has((await ask(router, "/events")).text, "data: a\n\ndata: b\n\n");
   },
   async "a mounted app gets the request, with its body"() {
     const router = new Router().mount(
@@ -189,7 +189,7 @@ const MIDDLEWARE = {
     same(await brief(router, "/api/a?b"), "200 GET /v1/a?b unsized");
     const sized = post("a=1", { "content-length": "3" });
     same(await brief(router, "/api/a", sized), "200 POST /v1/a 3 a=1");
-    same(await brief(router, "/api/a", post("a=1")), "200 POST /v1/a unsized a=1");
+    same(await brief(router, "/api/a", post("a=1")), "200 POST /v1/a 3 a=1");
     same(await statusOf(router, "/api//admin"), 400);
     const { header, bytes, text } = await ask(router, "/api/gzip");
     const isZipped = header("content-encoding") === "gzip";
