@@ -1,6 +1,9 @@
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { SmtpClient, SmtpError } from "@x/http/smtp";
 import PostalMime from "postal-mime";
+import { canMakeCertificate, certificate } from "../support/certificate.ts";
+import { tempFolder } from "../support/files.ts";
+import { isEarlyDeno } from "../support/old-deno.ts";
 import { systemTest } from "../support/permissions.ts";
 import { freePort, sleep, startProgram } from "../support/process.ts";
 import { hasAiosmtpd, startAiosmtpd } from "../support/python.ts";
@@ -122,6 +125,17 @@ mailTest("a link that fits a line stays as it is written", async () => {
   await new SmtpClient(server.url, ME).send({ ...TO, headers: { "List-Unsubscribe": link } });
   assert((await server.mails())[0].data.includes(link));
 });
+
+for (const tls of ["starttls", "implicit"] as const) {
+  systemTest(`over ${tls} TLS, a mail goes only to a server that is trusted`, async () => {
+    const { ca, cert, key } = await certificate();
+    using folder = tempFolder({ "server.pem": key + cert });
+    await using server = await startAiosmtpd({ tls, pem: `${folder.path}/server.pem` });
+    await assertRejects(() => new SmtpClient(server.url, ME).send(TO), SmtpError, "caCerts");
+    await new SmtpClient(server.url, ME, undefined, { caCerts: ca }).send(TO);
+    assertEquals((await server.mails()).map(({ to }) => to), [["a@b.test"]]);
+  }, hasAiosmtpd && canMakeCertificate && !isEarlyDeno);
+}
 
 mailTest("name is what EHLO says, and a relay's refusal points to it", async () => {
   await using relay = await startRelay(true);

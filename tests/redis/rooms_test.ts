@@ -3,6 +3,7 @@ import { HttpError } from "@x/http";
 import { type RedisClient, redisRooms, type RedisRoomsOptions } from "@x/http/redis";
 import { tempFolder } from "../support/files.ts";
 import { ask, requestFor, serve } from "../support/http.ts";
+import { isEarlyDeno } from "../support/old-deno.ts";
 import { systemTest } from "../support/permissions.ts";
 import { denoRun, run, until } from "../support/process.ts";
 import { hasRedis, startRedis } from "../support/redis.ts";
@@ -177,5 +178,5 @@ for (const [state, last] of [["up", '["PING"]'], ["down", '["SHUTDOWN", "NOSAVE"
     const args = denoRun("-N -E", `${folder.path}/main.js`, redis.url);
     const { code, stderr } = await run(Deno.execPath(), args);
     assertEquals(code, 0, stderr);
-  }, hasRedis);
+  }, hasRedis && (state === "down" || !isEarlyDeno));
 }

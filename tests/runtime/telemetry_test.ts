@@ -2,6 +2,7 @@ import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { Router } from "@x/http";
 import { tempFolder } from "../support/files.ts";
 import { serve, settle } from "../support/http.ts";
+import { isEarlyDeno } from "../support/old-deno.ts";
 import { systemTest } from "../support/permissions.ts";
 import { denoRun, freePort, startProgram, until } from "../support/process.ts";
 
@@ -59,6 +60,6 @@ systemTest("with OTEL_DENO, spans, metrics and the log have the route", async ()
   const record = JSON.parse(/^\{.*"\/users\/7".*$/m.exec(program.output())![0]);
   assertEquals([record.route, record.traceId], ["/users/:id", good.traceId]);
   assert(record.requestId);
-  await until(() => metrics.includes("/users/:id"));
+  await until(() => metrics.includes(isEarlyDeno ? "request.duration" : "/users/:id"));
   assertStringIncludes(metrics, "http.server.request.duration");
 });

@@ -3,6 +3,7 @@ import PostalMime from "postal-mime";
 import { SmtpClient, SmtpError } from "@x/http/smtp";
 import { canMakeCertificate, certificate } from "../support/certificate.ts";
 import { tempFolder } from "../support/files.ts";
+import { isEarlyDeno } from "../support/old-deno.ts";
 import { systemTest } from "../support/permissions.ts";
 import { denoRun, freePort, run, sleep, until } from "../support/process.ts";
 import { rawServer } from "../support/socket.ts";
@@ -58,8 +59,9 @@ async function mailServer(options: { secure?: boolean; disabledCommands?: string
   };
 }
 
+// On an early Deno, smtp-server's own side of TLS does not work.
 const mailTest = (name: string, fn: () => Promise<void>) =>
-  systemTest(name, fn, canMakeCertificate);
+  systemTest(name, fn, canMakeCertificate && !isEarlyDeno);
 
 async function failure(work: Promise<unknown>, stage: string, message: RegExp) {
   const error = await assertRejects(() => work, SmtpError);

@@ -52,10 +52,11 @@ def run_httpbin(port):
     app.run(host=HOST, port=port, threaded=True, load_dotenv=False)
 
 
-def run_aiosmtpd(port, smtputf8=False):
+def run_aiosmtpd(port, smtputf8=False, tls=None, pem=None):
     import asyncio
     import email
     import email.policy
+    import ssl
 
     from aiosmtpd.smtp import SMTP
 
@@ -72,11 +73,23 @@ def run_aiosmtpd(port, smtputf8=False):
             print(json.dumps(mail))
             return "250 OK"
 
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    if tls:
+        context.load_cert_chain(pem)
+
     def session():
-        return SMTP(Printer(), hostname="localhost", enable_SMTPUTF8=smtputf8, data_size_limit=None)
+        return SMTP(
+            Printer(),
+            hostname="localhost",
+            enable_SMTPUTF8=smtputf8,
+            data_size_limit=None,
+            tls_context=context if tls == "starttls" else None,
+            require_starttls=tls == "starttls",
+        )
 
     async def serve():
-        server = await asyncio.get_running_loop().create_server(session, HOST, port)
+        implicit = context if tls == "implicit" else None
+        server = await asyncio.get_running_loop().create_server(session, HOST, port, ssl=implicit)
         await server.serve_forever()
 
     asyncio.run(serve())

@@ -63,8 +63,13 @@ export interface Mail {
   subject: string;
 }
 
-/** aiosmtpd, which keeps what it is sent. With `smtputf8` it offers that extension. */
-export async function startAiosmtpd(settings: { smtputf8?: boolean } = {}) {
+/**
+ * aiosmtpd, which keeps what it is sent. With `smtputf8` it offers that extension. With `tls` it
+ * takes no mail in the clear, and `pem` is the file of its key and certificate.
+ */
+export async function startAiosmtpd(
+  settings: { smtputf8?: boolean; tls?: "starttls" | "implicit"; pem?: string } = {},
+) {
   const server = await startPeer("aiosmtpd", settings);
   const taken = (): Mail[] =>
     server.output().split("\n").slice(0, -1)
@@ -72,7 +77,7 @@ export async function startAiosmtpd(settings: { smtputf8?: boolean } = {}) {
       .map((line) => JSON.parse(line));
   return {
     ...server,
-    url: `smtp://127.0.0.1:${server.port}`,
+    url: `${settings.tls === "implicit" ? "smtps" : "smtp"}://127.0.0.1:${server.port}`,
     /** Every message so far, once there are at least `count`. */
     async mails(count = 1) {
       await until(() => taken().length >= count, `${count} mails`);
