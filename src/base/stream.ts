@@ -127,3 +127,21 @@ export function byteStream(
     },
   }, { highWaterMark: 0 });
 }
+
+/** `source` in chunks of at most `size` bytes. */
+export function inSlices(source: Source, size: number): Source<Bytes> {
+  let rest = new Uint8Array();
+  return {
+    cancel: () => source.cancel(),
+    async next() {
+      if (rest.length === 0) {
+        const result = await source.next();
+        if (result.done) return result;
+        rest = chunkBytes(result.value);
+      }
+      const value = rest.subarray(0, size);
+      rest = rest.subarray(size);
+      return { value };
+    },
+  };
+}

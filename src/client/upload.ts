@@ -1,7 +1,7 @@
 /** The body of one request, as `fetch` takes it. */
 
 import type { Bytes } from "../base/bytes.ts";
-import { chunkBytes, open, type Source, type Streamable } from "../base/stream.ts";
+import { chunkBytes, inSlices, open, type Source, type Streamable } from "../base/stream.ts";
 import { inBrowser } from "../runtime/fetching.ts";
 import { exactly, streamedBody } from "../runtime/sized-body.ts";
 import { refillTime, transitTime } from "../runtime/transit.ts";
@@ -36,7 +36,10 @@ export function uploadOf(call: Call, payload: Payload): Upload {
 
 /** A streamed body that reports its progress. A fault in its producer fails the call as it is. */
 function watched(call: Call, content: Streamable, total: number | undefined): Upload {
-  const source = sliced(total === undefined ? open(content) : exactly(total, open(content)));
+  const source = inSlices(
+    total === undefined ? open(content) : exactly(total, open(content)),
+    SLICE,
+  );
   const { cancel } = source;
   call.signal.addEventListener("abort", cancel);
   let loaded = 0;
@@ -57,22 +60,4 @@ function watched(call: Call, content: Streamable, total: number | undefined): Up
     },
   };
   return { body: streamedBody(slices, total).body, length: total, cancel };
-}
-
-/** `source` in chunks of at most `SLICE` bytes. */
-function sliced(source: Source): Source<Bytes> {
-  let rest = new Uint8Array();
-  return {
-    cancel: source.cancel,
-    async next() {
-      if (rest.length === 0) {
-        const result = await source.next();
-        if (result.done) return result;
-        rest = chunkBytes(result.value);
-      }
-      const value = rest.subarray(0, SLICE);
-      rest = rest.subarray(SLICE);
-      return { value };
-    },
-  };
 }

@@ -9,7 +9,7 @@ import { inflated } from "../runtime/inflate.ts";
 import { isDeno } from "../runtime/version.ts";
 import { listOf } from "../protocol/fields.ts";
 import { show } from "../base/options.ts";
-import { atHand, byteStream, chunkBytes, open, type Source } from "../base/stream.ts";
+import { atHand, byteStream, chunkBytes, inSlices, open, type Source } from "../base/stream.ts";
 
 const CODINGS = new Map<string, "gzip" | "deflate" | "brotli">([
   ["gzip", "gzip"],
@@ -17,6 +17,8 @@ const CODINGS = new Map<string, "gzip" | "deflate" | "brotli">([
   ["deflate", "deflate"],
   ["br", "brotli"],
 ]);
+/** A decompressor expands a whole chunk at once, so small chunks bound what a bomb can take. */
+const CODED_SLICE = 512;
 const END: IteratorReturnResult<undefined> = { done: true, value: undefined };
 
 /** The limit that applies to the handler that is running. */
@@ -109,7 +111,7 @@ export function decodedBody(exchange: Exchange): Source<Bytes> {
     });
   }
   const limit = limitOf(exchange);
-  const decoded = decompressed(inSlices(rawBody(exchange)), format);
+  const decoded = decompressed(inSlices(rawBody(exchange), CODED_SLICE), format);
   let size = 0;
   return {
     cancel: decoded.cancel,
@@ -139,24 +141,6 @@ function decompressed(source: Source<Bytes>, format: "gzip" | "deflate" | "brotl
     throw new HttpError(415, `This server cannot read a body in ${format}`, { headers });
   }
   return open(byteStream(source).pipeThrough(decompressor)) as Source<Bytes>;
-}
-
-/** A decompressor expands a whole chunk at once, so small chunks bound what a bomb can take. */
-function inSlices(source: Source<Bytes>, size = 512): Source<Bytes> {
-  let rest: Bytes = new Uint8Array();
-  return {
-    cancel: () => source.cancel(),
-    async next() {
-      if (rest.length === 0) {
-        const result = await source.next();
-        if (result.done) return result;
-        rest = result.value;
-      }
-      const value = rest.subarray(0, size);
-      rest = rest.subarray(size);
-      return { done: false, value };
-    },
-  };
 }
 
 /**

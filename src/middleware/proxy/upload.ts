@@ -1,7 +1,7 @@
 /** The body that goes to the target, and its length where that can be known. */
 
 import type { Bytes } from "../../base/bytes.ts";
-import { open, type Source } from "../../base/stream.ts";
+import { inSlices, open, type Source } from "../../base/stream.ts";
 import { HttpError } from "../../protocol/errors.ts";
 import type { AnyRequest } from "./headers.ts";
 
@@ -41,9 +41,9 @@ export async function uploadOf(req: AnyRequest): Promise<Upload | undefined> {
     const bytes = await req.bytes();
     if (bytes.length === 0) return undefined;
     const whole = open([bytes]) as Source<Bytes>;
-    return { source: inSlices(whole), length: bytes.length, decoded: true };
+    return { source: inSlices(whole, SLICE), length: bytes.length, decoded: true };
   }
-  const source = inSlices(open(req.stream({ decode: false })) as Source<Bytes>);
+  const source = inSlices(open(req.stream({ decode: false })), SLICE);
   if (req.hasHeader("transfer-encoding")) return { source, length: undefined, decoded: false };
   if (/^\d+$/.test(declared)) return { source, length: Number(declared), decoded: false };
   return await measured(source);
@@ -75,21 +75,4 @@ async function measured(source: Source<Bytes>): Promise<Upload | undefined> {
   }
   const next = (): Read => reads.shift() ?? source.next();
   return { source: { next, cancel: source.cancel }, length, decoded: false };
-}
-
-function inSlices(source: Source<Bytes>): Source<Bytes> {
-  let rest: Bytes = new Uint8Array();
-  return {
-    cancel: source.cancel,
-    async next() {
-      if (rest.length === 0) {
-        const result = await source.next();
-        if (result.done) return result;
-        rest = result.value;
-      }
-      const value = rest.subarray(0, SLICE);
-      rest = rest.subarray(SLICE);
-      return { value };
-    },
-  };
 }
