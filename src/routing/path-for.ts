@@ -10,8 +10,7 @@ export type ParamValues<Params> = { [Name in keyof Params]: string | number | bi
 
 /**
  * The escaped path that `pattern` matches with these params, and then the query, in which an array
- * repeats its key. Throws a
- * `TypeError` for a value that the pattern would not give back.
+ * repeats its key. Throws a `TypeError` for a value that the pattern would not give back.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
