@@ -3,16 +3,20 @@
 import { chunkBytes, isStream, type Streamable } from "../base/stream.ts";
 import { JSON_TYPE } from "../protocol/json.ts";
 import { heldBody } from "../runtime/inner.ts";
-import { makeResponse, textResponse } from "../runtime/responses.ts";
+import { makeResponse } from "../runtime/responses.ts";
 import { nameSpan } from "../runtime/telemetry.ts";
 import { failedUpgrade } from "../runtime/upgrade.ts";
-import { losesHeadLength } from "../runtime/version.ts";
+import { isDeno, losesHeadLength } from "../runtime/version.ts";
 import { blobRange } from "./blob-range.ts";
 import { type Draft, TEXT, unlocked, Upgrade } from "./draft.ts";
 import { sendStream, sendUnwatched } from "./outgoing.ts";
 import { dropLifetime, giveFailureAtOnce, giveLastResort } from "./problem.ts";
 
 const AS_JSON: ResponseInit = { headers: { "content-type": JSON_TYPE } };
+/** Bun leaves the media type out unless it is given, and Deno is quickest with none. */
+const AS_TEXT: ResponseInit | undefined = isDeno
+  ? undefined
+  : { headers: { "content-type": TEXT } };
 
 /** Never throws. After it, the draft can no longer be changed. */
 export function finish(draft: Draft): Response {
@@ -66,7 +70,7 @@ function shortcut(draft: Draft): Response | undefined {
     return isFollowed || whole.url !== "" ? undefined : whole;
   }
   if (status !== 200 || typeof body !== "string") return undefined;
-  if (draft.type === TEXT) return textResponse(body);
+  if (draft.type === TEXT) return new Response(body, AS_TEXT);
   return draft.type === JSON_TYPE ? new Response(body, AS_JSON) : undefined;
 }
 

@@ -5,7 +5,6 @@ import { isDeno } from "./version.ts";
 
 /** Without this, workerd compresses a body that has a `Content-Encoding` a second time. */
 const AS_IT_IS = { encodeBody: "manual" };
-const AS_TEXT = { headers: { "content-type": "text/plain;charset=UTF-8" } };
 
 /** A `Response` with exactly these headers, which must be valid and trimmed. */
 export function makeResponse(
@@ -17,11 +16,6 @@ export function makeResponse(
   const response = new Response(body, init);
   putHeaders(response, lines);
   return response;
-}
-
-/** Bun leaves the media type out unless it is given, and Deno is quickest with none. */
-export function textResponse(text: string): Response {
-  return new Response(text, isDeno ? undefined : AS_TEXT);
 }
 
 /** Whether `fetch` undoes this content coding. It may keep the headers that tell of it. */
