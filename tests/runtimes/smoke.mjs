@@ -190,6 +190,14 @@ const MIDDLEWARE = {
     const sized = post("a=1", { "content-length": "3" });
     same(await brief(router, "/api/a", sized), "200 POST /v1/a 3 a=1");
     same(await brief(router, "/api/a", post("a=1")), "200 POST /v1/a 3 a=1");
+    const slowBody = new ReadableStream({
+      start(controller) {
+        controller.enqueue(new TextEncoder().encode("a=1"));
+        setTimeout(() => controller.close(), 200);
+      },
+    });
+    const unsized = { ...post(slowBody), duplex: "half" };
+    same(await brief(router, "/api/a", unsized), "200 POST /v1/a unsized a=1");
     same(await statusOf(router, "/api//admin"), 400);
     const { header, bytes, text } = await ask(router, "/api/gzip");
     const isZipped = header("content-encoding") === "gzip";
